@@ -3,7 +3,15 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    InvalidStateError,
+    wait,
+)
+from contextlib import suppress
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -49,9 +57,33 @@ def run_tasks(
         yield position, function(task)
 
 
+class _OnDask(Executor):
+    """A client's own `get_executor` fails if a worker dies just after handing over a result."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, function: Callable[..., Result], /, *args: Any, **_: Any) -> Future[Result]:
+        local: Future[Result] = Future()
+        remote = self._client.submit(function, *args, pure=False)
+
+        def hand_over(finished: Any) -> None:
+            with suppress(InvalidStateError):
+                try:
+                    result = finished.result()
+                except BaseException as error:
+                    local.set_exception(error)
+                else:
+                    local.set_result(result)
+
+        remote.add_done_callback(hand_over)
+        local.add_done_callback(lambda done: done.cancelled() and remote.cancel())
+        return local
+
+
 def _as_executor(executor: Any) -> Executor:
     if hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
+        return _OnDask(executor)
     if not callable(getattr(executor, "submit", None)):
         raise TypeError(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"

@@ -114,8 +114,6 @@ def test_no_case_is_lost_when_a_dask_worker_dies(tmp_path):
         Client(cluster) as client,
     ):
         many = system.solve_many((VALUES,), executor=client)
-        # Let the replacement start, so that the cluster does not close half-way through that.
-        client.wait_for_workers(2)
     assert (tmp_path / "died").exists()
     assert many["x"] == pytest.approx(np.sqrt(VALUES))
 
