@@ -79,6 +79,8 @@ void bind_tape(nb::module_& m) {
                                t.jacobian().node[k] >= t.program().inputs;
         return constant;
       }, "A mask of entries that cannot change with the inputs.")
+      .def_prop_ro("residual_terms", &Tape::residual_terms, "Of the residual's sums.")
+      .def_prop_ro("terms", &Tape::terms, "Of all sums.")
       .def_prop_ro("residual_cost", [](const Tape& t) { return t.program().residual_end; })
       .def_prop_ro("jacobian_cost", [](const Tape& t) {
         return std::int64_t(t.program().slots) + t.program().entries;

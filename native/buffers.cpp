@@ -14,9 +14,12 @@ namespace {
 constexpr std::size_t least_kept = 64 << 10, most_kept = 64 << 20;
 constexpr std::size_t huge_page = 2 << 20, least_in_huge_pages = 3 * huge_page / 4;
 
-// Precedes each buffer.
-struct alignas(16) Header {
+constexpr std::size_t cache_line = 64, least_aligned = 8 << 10;
+
+// Precedes each buffer, and keeps its alignment.
+struct Header {
   std::size_t bytes;
+  char padding[cache_line - sizeof bytes];
 };
 
 // Oldest first. It has no destructor, since arrays may be freed after those have run.
@@ -40,7 +43,8 @@ std::mutex& lock = *new std::mutex;
 }  // namespace
 
 void* allocate_pages(std::size_t bytes) {
-  if (bytes < least_in_huge_pages) return ::operator new(bytes);
+  if (bytes < least_aligned) return ::operator new(bytes);
+  if (bytes < least_in_huge_pages) return ::operator new(bytes, std::align_val_t(cache_line));
   bytes = (bytes + huge_page - 1) / huge_page * huge_page;
   void* memory = ::operator new(bytes, std::align_val_t(huge_page));
 #ifdef MADV_HUGEPAGE
@@ -50,8 +54,8 @@ void* allocate_pages(std::size_t bytes) {
 }
 
 void free_pages(void* memory, std::size_t bytes) noexcept {
-  if (bytes < least_in_huge_pages) ::operator delete(memory);
-  else ::operator delete(memory, std::align_val_t(huge_page));
+  if (bytes < least_aligned) ::operator delete(memory);
+  else ::operator delete(memory, std::align_val_t(bytes < least_in_huge_pages ? cache_line : huge_page));
 }
 
 // Neither function waits for the lock, which a fork may have left held for good.
@@ -60,7 +64,7 @@ void* take_buffer(std::size_t bytes) {
     if (const std::unique_lock guard(lock, std::try_to_lock); guard)
       for (std::size_t place = store.count; place--;)
         if (store.spare[place]->bytes == bytes) return store.remove(place) + 1;
-  return new (allocate_pages(sizeof(Header) + bytes)) Header{bytes} + 1;
+  return new (allocate_pages(sizeof(Header) + bytes)) Header{bytes, {}} + 1;
 }
 
 void give_buffer(void* buffer) noexcept {

@@ -9,8 +9,6 @@ namespace rw {
 
 struct Columns;
 struct LaneHistory;
-template <class T>
-struct Weighing;
 
 // One row for each case. A stride of zero repeats the first.
 struct CaseRows {
@@ -25,19 +23,32 @@ struct Cases {
   bool* solved;
 };
 
+// The entries of one column that lie in one stripe of rows.
+struct Stretch {
+  Node column, begin, end;
+};
+
 // See kernels/vectors.hpp. A null `scale` stands for ones, and null bounds for none.
 struct VectorKernels {
   using Read = const double*;
-  double (*norm)(std::size_t, Read v, Read scale);
-  double (*peak)(std::size_t, Read v, Read scale);
-  void (*add_projection)(std::size_t, double* y, Read along, Read onto);
-  bool (*broyden)(std::size_t, Read step, Read scale, Read newton, Read correction, double* along,
-                  double* onto, double* next);
-  void (*move)(std::size_t, Read x, Read direction, double damping, Read lower, Read upper,
-               double keep, double* next);
-  void (*nudge)(std::size_t, Read x, Read scale, Read lower, Read upper, double* next);
-  Weighing<double> (*weigh)(const Columns&, Read entries, Read x, Read f, double* typical,
-                            double* size, double* scale, double* work);
+  using Count = std::size_t;
+  double (*norm)(Count, Read v, Read scale);
+  double (*peak)(Count, Read v, Read scale);
+  double (*dot)(Count, Read a, Read b);
+  void (*add_multiple)(Count, double* y, double factor, Read x);
+  void (*gather)(Count, const Node* places, Read weights, Read values, double* y);
+  void (*add_stretches)(Count, const Stretch*, const Node* row, Node first_row, Read values, Read x,
+                        double* sum, double* terms);
+  void (*broyden_onto)(Count, Read step, Read scale, double* onto);
+  void (*broyden_along)(Count, Read step, Read newton, Read correction, double denominator,
+                        double share, double* along, double* next);
+  void (*move)(Count, Read x, Read direction, double damping, Read lower, Read upper, double keep,
+               double* next);
+  void (*nudge)(Count first, Count, Read x, Read scale, Read lower, Read upper, double* next);
+  void (*add_rounding)(Count first, Count, Read change, Read size, double* result);
+  double (*weigh_rows)(Node count, Read f, Read size, double* per_size);
+  double (*weigh_columns)(const Columns&, Read entries, Read x, Read per_size, double* typical,
+                          double* scale, double* strongest);
 };
 
 struct Kernels {

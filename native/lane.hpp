@@ -231,9 +231,11 @@ class Lane {
   void refresh() { eq_.jacobian(x, f, scale_, entries_), reweigh(); }
 
   Weighing<T> reweigh() {
-    const Weighing<T> weighing = weigh(J_, entries_, x, f, typical_, size_, scale_, work_);
+    add_up_rows(J_, entries_, x, size_);
+    const T error = weigh_rows(n_, f, size_, work_);
+    const T influence = weigh_columns(J_, entries_, x, work_, typical_, scale_, work_ + n_);
     for (Node j = 0; j < n_; ++j) per_scale_[j] = T(1.0) / scale_[j];
-    return weighing;
+    return {error, influence};
   }
 
   void advance(const Mask& accepted) {

@@ -10,6 +10,7 @@
   X(recorder)          \
   X(tape)              \
   X(iteration)         \
+  X(verdict)           \
   X(lane)              \
   X(nl)                \
   X(blocks)            \

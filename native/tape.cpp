@@ -5,9 +5,13 @@
 #include <numeric>
 
 #include "dispatch.hpp"
+#include "team.hpp"
 
 namespace rw {
 namespace {
+
+// In operations, or terms of sums.
+constexpr Node batch_work = 4096, least_shared_work = 4 * batch_work;
 
 // A stable counting sort of `nodes` by key(node) < keys.
 template <class Key>
@@ -48,9 +52,11 @@ class Tape::Workspace {
       std::copy(tape.constants_.begin(), tape.constants_.end(),
                 values_.get() + program.inputs + program.parameters);
     }
-    std::copy_n(x, program.inputs, values_.get());
+    in_pieces(program.inputs, [&](std::size_t first, std::size_t count) {
+      std::copy_n(x + first, count, values_.get() + first);
+    });
     std::copy_n(p, program.parameters, values_.get() + program.inputs);
-    run(0, tape.residual_runs_);
+    run(0, tape.residual_waves_);
   }
   ~Workspace() {
     std::lock_guard lock(tape_.mutex_);
@@ -58,11 +64,17 @@ class Tape::Workspace {
   }
 
   const double* values() const { return values_.get(); }
-  void differentiate() { run(tape_.residual_runs_, tape_.runs_.size()); }
+  void differentiate() { run(tape_.residual_waves_, tape_.wave_start_.size() - 1); }
 
  private:
   void run(std::size_t begin, std::size_t end) {
-    kernels().evaluate(tape_.program_, tape_.runs_.data() + begin, end - begin, values_.get());
+    for (std::size_t wave = begin; wave < end; ++wave) {
+      const std::size_t first = tape_.wave_start_[wave];
+      share(tape_.wave_start_[wave + 1] - first, [&](std::size_t k) {
+        const std::size_t* runs = &tape_.batch_start_[first + k];
+        kernels().evaluate(tape_.program_, &tape_.runs_[runs[0]], runs[1] - runs[0], values_.get());
+      });
+    }
   }
 
   const Tape& tape_;
@@ -124,11 +136,12 @@ void Tape::schedule(const Graph& g, Node residual_nodes) {
     for (Node k = g.a[i]; k < g.b[i]; ++k)
       term_slot_.push_back(slot[g.term_node[k]]), term_weight_.push_back(g.term_weight[k]);
     b_[s] = static_cast<Node>(term_slot_.size());
+    if (s < program_.residual_end) residual_terms_ = b_[s];
   }
   for (Node& node : outputs_) node = slot[node];
   for (Node& node : jacobian_.node) node = slot[node];
   jacobian_.one = slot[jacobian_.one];
-  find_runs(order);
+  find_runs(order), form_waves(order);
 }
 
 // `stage` holds each operation's depth, in slot order.
@@ -137,21 +150,50 @@ void Tape::find_runs(const LargeVector<Node>& stage) {
   for (Node s = first, end; s < program_.slots; s = end) {
     const Node limit = std::min(s + longest_run, program_.slots);
     for (end = s + 1; end < limit; ++end)
-      if (op_[end] != op_[s] || stage[end - first] != stage[s - first]) break;
+      if (op_[end] != op_[s] || stage[end - first] != stage[s - first] || work_in(s, end) > batch_work)
+        break;
     runs_.push_back({s, end - s, op_[s], access_of(&a_[s], end - s), access_of(&b_[s], end - s)});
-    if (end <= program_.residual_end) residual_runs_ = runs_.size();
   }
+}
+
+// For slots of one kind.
+Node Tape::work_in(Node begin, Node end) const {
+  return end - begin + (op_[begin] == Op::LINEAR ? b_[end - 1] - a_[begin] : 0);
+}
+
+// A wide stage is a wave of many batches. The narrow ones between two such are a single batch.
+void Tape::form_waves(const LargeVector<Node>& stage) {
+  const auto stage_of = [&](std::size_t r) { return stage[runs_[r].begin - program_.first_operation]; };
+  const auto work_of = [&](std::size_t r) { return work_in(runs_[r].begin, runs_[r].begin + runs_[r].count); };
+  const auto close_wave = [&](std::size_t end) {
+    if (batch_start_.back() < end) batch_start_.push_back(end);
+    if (wave_start_.back() < batch_start_.size() - 1) wave_start_.push_back(batch_start_.size() - 1);
+  };
+  for (std::size_t begin = 0, end = 0; begin < runs_.size(); begin = end) {
+    Node work = 0;
+    while (end < runs_.size() && stage_of(end) == stage_of(begin)) work += work_of(end++);
+    if (work >= least_shared_work) {
+      close_wave(begin), work = 0;
+      for (std::size_t r = begin; r < end; ++r)
+        if ((work += work_of(r)) >= batch_work) batch_start_.push_back(r + 1), work = 0;
+      close_wave(end);
+    }
+    if (runs_[end - 1].begin + runs_[end - 1].count == program_.residual_end)
+      close_wave(end), residual_waves_ = wave_start_.size() - 1;
+  }
+  close_wave(runs_.size());
 }
 
 void Tape::evaluate(const double* x, const double* p, double* residual, double* entries) const {
   Workspace workspace(*this, x, p);
   if (entries) workspace.differentiate();
-  const double* v = workspace.values();
-  if (residual)
-    for (Node i = 0; i < program_.outputs; ++i) residual[i] = v[outputs_[i]];
-  if (entries)
-    for (Node k = 0; k < program_.entries; ++k)
-      entries[k] = jacobian_.weight[k] * v[jacobian_.node[k]];
+  const auto gather = [&](Node size, const Node* slots, const double* weights, double* y) {
+    in_pieces(size, [&](std::size_t k, std::size_t count) {
+      kernels().vectors.gather(count, slots + k, weights ? weights + k : nullptr, workspace.values(), y + k);
+    });
+  };
+  if (residual) gather(program_.outputs, program_.output_slot, nullptr, residual);
+  if (entries) gather(program_.entries, program_.entry_slot, program_.entry_weight, entries);
 }
 
 // A lower bound on the slot's magnitude, from its last few additions.

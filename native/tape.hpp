@@ -17,6 +17,8 @@ class Tape {
 
   const Program& program() const { return program_; }
   const SymbolicJacobian& jacobian() const { return jacobian_; }
+  Node residual_terms() const { return residual_terms_; }
+  Node terms() const { return static_cast<Node>(term_slot_.size()); }
 
   // Either of `residual` and `entries` may be null.
   void evaluate(const double* x, const double* p, double* residual, double* entries) const;
@@ -34,6 +36,8 @@ class Tape {
   std::vector<double> all_magnitudes(const double* values) const;
   double last_terms(const double* values, Node slot, int depth) const;
   void find_runs(const LargeVector<Node>& stage);
+  void form_waves(const LargeVector<Node>& stage);
+  Node work_in(Node begin, Node end) const;
 
   Program program_{};
   LargeVector<Op> op_;
@@ -41,7 +45,10 @@ class Tape {
   std::vector<Node> outputs_;
   LargeVector<double> term_weight_, constants_;
   LargeVector<Run> runs_;
-  std::size_t residual_runs_ = 0;
+  // A batch is a few runs, one thread's task. A wave is some batches that may run at once.
+  std::vector<std::size_t> batch_start_{0}, wave_start_{0};
+  std::size_t residual_waves_ = 0;
+  Node residual_terms_ = 0;
   SymbolicJacobian jacobian_;
 
   mutable std::mutex mutex_;

@@ -1,4 +1,4 @@
-// The vector work of one iteration on a large model, fused so that it makes no temporaries.
+// The vector work of one iteration on a large model, for one piece of its vectors.
 #pragma once
 
 #include "dispatch.hpp"
@@ -36,29 +36,53 @@ double peak(std::size_t count, const double* v, const double* scale) {
   return peak_of(count, [=](std::size_t k) { return v[k] / choose(v[k] == 0, 1.0, scale[k]); });
 }
 
-void add_projection(std::size_t count, double* y, const double* along, const double* onto) {
-  const double amount = total(count, [=](std::size_t k) { return onto[k] * y[k]; });
-  for (std::size_t k = 0; k < count; ++k) y[k] += amount * along[k];
+double dot(std::size_t count, const double* a, const double* b) {
+  return total(count, [=](std::size_t k) { return a[k] * b[k]; });
 }
 
-// The update of _local/jacobians.py, in which B⁻¹q = correction + newton.
-bool broyden(std::size_t count, const double* step, const double* scale, const double* newton,
-             const double* correction, double* __restrict along, double* __restrict onto,
-             double* __restrict next) {
+void add_multiple(std::size_t count, double* y, double factor, const double* x) {
+  for (std::size_t k = 0; k < count; ++k) y[k] += factor * x[k];
+}
+
+// Null weights stand for ones.
+void gather(std::size_t count, const Node* places, const double* weights, const double* values,
+            double* __restrict y) {
+  if (!weights)
+    for (std::size_t k = 0; k < count; ++k) y[k] = values[places[k]];
+  else
+    for (std::size_t k = 0; k < count; ++k) y[k] = weights[k] * values[places[k]];
+}
+
+void add_stretches(std::size_t count, const Stretch* stretches, const Node* row, Node first_row,
+                   const double* values, const double* x, double* __restrict sum,
+                   double* __restrict terms) {
+  for (const Stretch* s = stretches; s < stretches + count; ++s) {
+    const std::ptrdiff_t begin = s->begin, end = s->end;
+    const auto add = [&, factor = x[s->column]](std::ptrdiff_t k, std::ptrdiff_t i) {
+      const double term = values[k] * factor;
+      sum[i] += term, terms[i] += fabs(term);
+    };
+    if (is_long_and_full(row, s->begin, s->end))
+      for (std::ptrdiff_t k = begin, shift = row[k] - first_row - k; k < end; ++k) add(k, k + shift);
+    else
+      for (std::ptrdiff_t k = begin; k < end; ++k) add(k, row[k] - first_row);
+  }
+}
+
+void broyden_onto(std::size_t count, const double* step, const double* scale, double* __restrict onto) {
   for (std::size_t k = 0; k < count; ++k) {
     const double per_scale = 1 / scale[k];
     onto[k] = step[k] * per_scale * per_scale;
   }
-  const auto onto_dot = [=](const double* v) {
-    return total(count, [=](std::size_t k) { return onto[k] * v[k]; });
-  };
-  const double share = onto_dot(correction), denominator = share + onto_dot(newton);
-  if (!(fabs(denominator) > 1e-3 * onto_dot(step))) return false;
+}
+
+void broyden_along(std::size_t count, const double* step, const double* newton,
+                   const double* correction, double denominator, double share,
+                   double* __restrict along, double* __restrict next) {
   for (std::size_t k = 0; k < count; ++k) {
     along[k] = (step[k] - correction[k] - newton[k]) * (1 / denominator);
     next[k] = -correction[k] - share * along[k];
   }
-  return true;
 }
 
 void move(std::size_t count, const double* x, const double* direction, double damping,
@@ -72,12 +96,22 @@ void move(std::size_t count, const double* x, const double* direction, double da
       next[j] = moved(x[j], damping * direction[j], lower[j], upper[j], keep);
 }
 
-void nudge(std::size_t count, const double* x, const double* scale, const double* lower,
-           const double* upper, double* __restrict next) {
-  for (Node j = 0; j < Node(count); ++j) next[j] = nudged(j, x[j], scale[j], lower[j], upper[j]);
+// These two depend on an entry's place, so they take whole vectors and where to begin.
+void nudge(std::size_t first, std::size_t count, const double* x, const double* scale,
+           const double* lower, const double* upper, double* __restrict next) {
+  for (Node j = Node(first); j < Node(first + count); ++j)
+    next[j] = nudged(j, x[j], scale[j], lower[j], upper[j]);
 }
 
-constexpr VectorKernels vector_kernels{norm, peak, add_projection, broyden, move, nudge, weigh<double>};
+void add_rounding(std::size_t first, std::size_t count, const double* change, const double* size,
+                  double* __restrict result) {
+  for (Node i = Node(first); i < Node(first + count); ++i)
+    result[i] = with_rounding(i, change[i], size[i]);
+}
+
+constexpr VectorKernels vector_kernels{
+    norm, peak, dot, add_multiple, gather, add_stretches, broyden_onto, broyden_along,
+    move, nudge, add_rounding, weigh_rows<double>, weigh_columns<double>};
 
 }  // namespace
 }  // namespace rw

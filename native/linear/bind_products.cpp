@@ -3,26 +3,21 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 
-#include "bindings.hpp"
+#include "bind_vectors.hpp"
 #include "linear/scaling.hpp"
+#include "linear/stripes.hpp"
 
 namespace rw {
 namespace {
 
-template <bool absolute>
-Out<double> multiply(const Sparsity& a, In<double> values, In<double> vector) {
-  require_size(values, a.row.size(), "values"), require_size(vector, a.columns, "the vector");
-  auto result = new_array<double>(a.rows);
-  double* y = result.data();
-  const double *v = values.data(), *x = vector.data();
-  std::fill_n(y, a.rows, 0.0);
-  for (Index j = 0; j < a.columns; ++j) {
-    const double factor = x[j];
-    for (Index k = a.start[j]; k < a.start[j + 1]; ++k)
-      y[a.row[k]] += absolute ? std::abs(v[k] * factor) : v[k] * factor;
-  }
+template <double* RowSums::*which>
+Out<double> multiply(const Stripes& a, In<double> values, In<double> vector) {
+  require_size(values, a.pattern.entries(), "values");
+  require_size(vector, a.pattern.columns, "the vector");
+  auto result = new_array<double>(a.pattern.rows);
+  a.multiply(values.data(), vector.data(),
+             [&](RowSums r) { std::copy_n(r.*which, r.count, result.data() + r.first); });
   return result;
 }
 
@@ -48,39 +43,16 @@ Out<double> scale(const Sparsity& a, In<double> values, In<double> rows, In<doub
   return result;
 }
 
-Out<double> product(In<double> vector, In<double> factors) {
-  require_size(vector, factors.size(), "the vector");
-  auto result = new_array<double>(vector.size());
-  std::transform(vector.data(), vector.data() + vector.size(), factors.data(), result.data(),
-                 std::multiplies<>());
-  return result;
-}
-
 // max |b − A x| / (|A| |x| + |b|) over the rows, or infinity if that has no value.
-double backward_error(const Sparsity& a, In<double> values, In<double> solution, In<double> rhs) {
-  require_size(values, a.row.size(), "values");
-  require_size(solution, a.columns, "the solution"), require_size(rhs, a.rows, "the right-hand side");
-  struct Row {
-    double residual, terms;
-  };
-  const auto rows = buffer_of<Row>(a.rows);
-  const double *v = values.data(), *x = solution.data(), *b = rhs.data();
-  for (Index i = 0; i < a.rows; ++i) rows[i] = {b[i], std::abs(b[i])};
-  for (Index j = 0; j < a.columns; ++j) {
-    const double factor = x[j];
-    for (Index k = a.start[j]; k < a.start[j + 1]; ++k) {
-      const double term = v[k] * factor;
-      Row& row = rows[a.row[k]];
-      row = {row.residual - term, row.terms + std::abs(term)};
-    }
-  }
-  double worst = 0;
-  for (Index i = 0; i < a.rows; ++i) {
-    if (!std::isfinite(rows[i].terms)) return HUGE_VAL;
-    const double error = std::abs(rows[i].residual);
-    if (error > worst * rows[i].terms) worst = error / rows[i].terms;
-  }
-  return worst;
+double backward_error(const Stripes& a, In<double> values, In<double> solution, In<double> rhs) {
+  require_size(values, a.pattern.entries(), "values");
+  require_size(solution, a.pattern.columns, "the solution");
+  require_size(rhs, a.pattern.rows, "the right-hand side");
+  return a.multiply(values.data(), solution.data(), [&](RowSums r) {
+    const double* b = rhs.data() + r.first;
+    for (Index i = 0; i < r.count; ++i) r.sum[i] -= b[i], r.terms[i] += std::abs(b[i]);
+    return all_finite(r.terms, r.count) ? kernels().vectors.peak(r.count, r.sum, r.terms) : HUGE_VAL;
+  }, joint_peak);
 }
 
 Out<double> sizes_from_matrix(const Sparsity& a, In<double> values) {
@@ -111,11 +83,12 @@ auto equilibrate(const Sparsity& a, In<double> values, In<double> sizes) {
 }  // namespace
 
 void bind_products(nb::module_& m) {
-  m.def("multiply", multiply<false>, "pattern"_a, "values"_a, "vector"_a);
-  m.def("multiply_absolute", multiply<true>, "pattern"_a, "values"_a, "vector"_a);
+  nb::class_<Stripes>(m, "Stripes", "A pattern, arranged for products.")
+      .def(nb::init<const Sparsity&>(), "pattern"_a, nb::keep_alive<1, 2>());
+  m.def("multiply", multiply<&RowSums::sum>, "pattern"_a, "values"_a, "vector"_a);
+  m.def("multiply_absolute", multiply<&RowSums::terms>, "pattern"_a, "values"_a, "vector"_a);
   m.def("multiply_transposed", multiply_transposed, "pattern"_a, "values"_a, "vector"_a);
   m.def("scale", scale, "pattern"_a, "values"_a, "rows"_a, "columns"_a);
-  m.def("product", product, "vector"_a, "factors"_a, "Entry by entry, and silent on overflow.");
   m.def("backward_error", backward_error, "pattern"_a, "values"_a, "solution"_a, "rhs"_a);
   m.def("heaviest_matching", [](const Sparsity& a, In<double> values) {
     require_size(values, a.row.size(), "values");

@@ -4,33 +4,14 @@
 #include "linear/block_lu.hpp"
 
 #include <atomic>
-#include <system_error>
-#include <thread>
+#include <functional>
 
 #include "linear/scaling.hpp"
 #include "linear/subnormals.hpp"
+#include "team.hpp"
 
 namespace rw {
 namespace {
-
-// Hands out 0..count in small batches. `work` must not throw.
-template <class Work>
-void in_parallel(std::size_t count, int threads, Work work) {
-  const std::size_t batch = 1 + count / 256;
-  std::atomic<std::size_t> next{0};
-  const auto drain = [&] {
-    for (std::size_t begin; (begin = next.fetch_add(batch)) < count;)
-      for (std::size_t k = begin; k < std::min(begin + batch, count); ++k) work(k);
-  };
-  std::vector<std::thread> others;
-  try {
-    while (others.size() + 1 < std::min(std::size_t(threads), count)) others.emplace_back(drain);
-  } catch (const std::system_error&) {
-    // The threads that did start do the work.
-  }
-  drain();
-  for (std::thread& thread : others) thread.join();
-}
 
 template <class Real>
 bool factor_dense(const DenseRoutines<Real>& lapack, int n, Real* a, int* pivots) {
@@ -76,14 +57,19 @@ BandView BlockLU::view(const Segment& s) const {
 }
 
 bool BlockLU::factor(const double* values, const double* sizes, int threads) {
-  if (!all_finite(values, plan.entries)) return false;
+  const auto finite = [&](std::size_t k, std::size_t count) { return int(all_finite(values + k, count)); };
+  if (!in_pieces(plan.entries, finite, std::bit_and<>())) return false;
   for (std::size_t k = 0; k < plan.coupling.source.size(); ++k)
     coupling_[k] = values[plan.coupling.source[k]];
   std::atomic<bool> regular{true};
-  in_parallel(plan.segments.size(), threads, [&](std::size_t k) {
-    const Segment& s = plan.segments[k];
-    const bool single = s.kind == Segment::triangular;
-    if (!(single ? factor_triangular(s, values) : factor_block(s, values, sizes))) regular = false;
+  const std::size_t count = plan.segments.size(), batch = threads > 1 ? 1 + count / 256 : count + 1;
+  const Team team(threads);
+  share<1>((count + batch - 1) / batch, [&](std::size_t number) {
+    for (std::size_t k = number * batch; k < std::min(count, (number + 1) * batch); ++k) {
+      const Segment& s = plan.segments[k];
+      const bool single = s.kind == Segment::triangular;
+      if (!(single ? factor_triangular(s, values) : factor_block(s, values, sizes))) regular = false;
+    }
   });
   return regular && (plan.corner.size == 0 || factor_border(values, sizes));
 }
@@ -91,12 +77,14 @@ bool BlockLU::factor(const double* values, const double* sizes, int threads) {
 // Stores the reciprocals of the diagonal, and then the links divided by the diagonal.
 bool BlockLU::factor_triangular(const Segment& s, const double* values) {
   double *const reciprocal = numbers(s), *const link = reciprocal + s.size;
-  for (Index i = 0; i < s.size; ++i) {
-    const Index source = plan.link[s.begin + i];
-    reciprocal[i] = 1 / values[plan.diagonal[s.begin + i]];
-    link[i] = source == BlockPlan::absent ? 0 : values[source] * reciprocal[i];
-  }
-  return all_finite(reciprocal, s.storage());
+  return in_pieces(s.size, [&](std::size_t first, std::size_t count) {
+    for (std::size_t i = first; i < first + count; ++i) {
+      const Index source = plan.link[s.begin + i];
+      reciprocal[i] = 1 / values[plan.diagonal[s.begin + i]];
+      link[i] = source == BlockPlan::absent ? 0 : values[source] * reciprocal[i];
+    }
+    return int(all_finite(reciprocal + first, count) && all_finite(link + first, count));
+  }, std::bit_and<>());
 }
 
 bool BlockLU::factor_block(const Segment& s, const double* values, const double* sizes) {
@@ -152,14 +140,14 @@ bool BlockLU::factor_border(const double* values, const double* sizes) {
   const Segment& s = plan.corner;
   upper_[s.begin] = s.upper;
   const BandView schur = view(s);
-  std::vector<double> column(plan.size), scratch(plan.largest_block);
+  const auto column = buffer_of<double>(plan.size), scratch = buffer_of<double>(plan.largest_block);
   double *const rows = row_scale_ + s.begin, *const columns = column_scale_ + s.begin;
   std::fill_n(rows, s.size, 0.0);
   for (Index j = 0; j < s.size; ++j) {
-    if (j > 0) std::fill(column.begin(), column.end(), 0.0);
+    std::fill_n(column.get(), plan.size, 0.0);
     for (Index k = plan.border.start[j]; k < plan.border.start[j + 1]; ++k)
       column[plan.border.index[k]] = values[plan.border.source[k]];
-    solve_core(column.data(), response(j), scratch.data());
+    solve_core(column.get(), response(j), scratch.get());
     columns[j] = column_factor(sizes[plan.columns[s.begin + j]]);
     for (Index i = 0; i < s.size; ++i) {
       const Index place = s.begin + i;
@@ -227,7 +215,7 @@ void BlockLU::solve_core(const double* rhs, double* x, double* scratch) const {
 }
 
 void BlockLU::solve(const double* rhs, double* x) const {
-  const std::unique_ptr<double[]> scratch(new double[plan.largest_block]);
+  const auto scratch = buffer_of<double>(plan.largest_block);
   solve_core(rhs, x, scratch.get());
   const Segment& s = plan.corner;
   if (s.size == 0) return;
@@ -236,8 +224,10 @@ void BlockLU::solve(const double* rhs, double* x) const {
     x[plan.columns[i]] = 0;
   }
   solve_block(s, scratch.get(), false);
-  for (Index j = 0; j < s.size; ++j)
-    subtract_multiple(x, response(j), scratch[j] * column_scale_[s.begin + j], 0, plan.size);
+  in_pieces(plan.size, [&](std::size_t first, std::size_t count) {
+    for (Index j = 0; j < s.size; ++j)
+      subtract_multiple(x + first, response(j) + first, scratch[j] * column_scale_[s.begin + j], 0, Index(count));
+  });
 }
 
 void BlockLU::solve_transposed(const double* rhs, double* x) const {

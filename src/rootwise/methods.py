@@ -17,7 +17,8 @@ from rootwise._local.damping import (
 from rootwise._local.flows import Davidenko, DifferentialLevenbergMarquardt, FalseTransient
 from rootwise._local.iterate import Scaling
 from rootwise._local.jacobians import BroydenUpdates, Chord, Fresh, SchubertUpdates
-from rootwise._local.loop import DualTest, Iteration
+from rootwise._local.loop import Iteration
+from rootwise._local.progress import DualTest
 from rootwise._local.relaxation import GaussSeidel, Jacobi
 from rootwise._local.singular import GillMurray, MinimumNorm
 from rootwise._local.substitution import Anderson, Substitution, Wegstein

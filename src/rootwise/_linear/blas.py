@@ -1,5 +1,8 @@
-"""BLAS's own threads, which only get in the way of many small calls or of threads of our own."""
+"""BLAS's own threads. Their number is the user's word on how many cores to take, and they only get
+in the way of many small calls or of threads of our own.
+"""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -10,12 +13,18 @@ _lock = Lock()
 
 
 @cache
-def _libraries() -> list[Any]:
-    """Finding the loaded libraries takes milliseconds, so it is done once, after SciPy's loads."""
-    import scipy.linalg  # noqa: F401
+def _libraries(with_scipy: bool) -> list[Any]:
+    """Finding the loaded libraries takes milliseconds, so it is done again only for SciPy's."""
     from threadpoolctl import ThreadpoolController
 
+    if with_scipy:
+        import scipy.linalg  # noqa: F401
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def allowed_threads() -> int:
+    libraries = _libraries("scipy.linalg" in sys.modules)
+    return int(min((library.num_threads for library in libraries), default=1))
 
 
 @contextmanager
@@ -26,7 +35,8 @@ def threads_from_blas() -> Iterator[int]:
         return
     taken = {}
     try:
-        taken = {library: count for library in _libraries() if (count := library.num_threads) > 1}
+        counts = {library: library.num_threads for library in _libraries(True)}
+        taken = {library: count for library, count in counts.items() if count > 1}
         for library in taken:
             library.set_num_threads(1)
         yield min(taken.values(), default=1)

@@ -30,7 +30,7 @@ _ROUGH = 1e-2
 _NEGLIGIBLE_TERMS = 1e-3
 _TINY = float(np.finfo(float).tiny) / _ACCURATE
 _MOST_REFINEMENTS = 4
-_CALL_COST, _CHECK_COST_PER_ENTRY = 1000.0, 2.5
+_CALL_COST, _CHECK_COST_PER_ENTRY = 1000.0, 1.5
 
 
 class CheckedFactors:
@@ -75,7 +75,7 @@ class CheckedFactors:
 
     @property
     def factor_cost(self) -> float:
-        return 4 * _CALL_COST + self._method.factor_cost + self._check_cost
+        return 20 * _CALL_COST + self._method.refactor_cost + self._check_cost
 
     @property
     def solve_cost(self) -> float:
@@ -203,7 +203,7 @@ class CheckedFactors:
     def _backward_error(self, x: Vector, rhs: Vector, transposed: bool) -> float:
         matrix = self._matrix
         if not transposed:
-            error = _core.backward_error(matrix.pattern.native, matrix.values, x, rhs)
+            error = _core.backward_error(matrix.pattern.stripes, matrix.values, x, rhs)
             if error <= self._tolerance:
                 return error
         with np.errstate(all="ignore"):

@@ -18,7 +18,7 @@ class Factors(Protocol):
 
     @property
     def factor_cost(self) -> float:
-        """Modelled nanoseconds for a factorisation like this one; never a timing."""
+        """Modelled nanoseconds for another factorisation like this one; never a timing."""
 
     @property
     def solve_cost(self) -> float:

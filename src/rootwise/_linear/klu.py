@@ -94,6 +94,11 @@ class KLU(Method):
             8000 + 15 * n + 5 * pattern.nnz + 2 * self.fill.entries + 0.3 * self.fill.flops
         )
         self.solve_cost = 3000 + 8 * n + 1.1 * self.fill.entries
+        self._refactor_cost = 5 * n + pattern.nnz + 0.5 * self.fill.entries + 0.3 * self.fill.flops
+
+    @property
+    def refactor_cost(self) -> float:
+        return self._refactor_cost
 
     def factorise(self, matrix: Matrix, scale: Vector | None) -> Solver:
         if self._successor is not None:
@@ -229,7 +234,7 @@ class _Pooled:
 
     def solve(self, rhs: Vector) -> Vector:
         # nbklu's wrapper would add a fifth to the solve of a column.
-        klu, x = self._handle.klu, rhs.astype(float)
+        klu, x = self._handle.klu, _core.copied(rhs)
         if x.shape != (klu.n,):
             raise ValueError(f"the right-hand side has {x.size} entries, not {klu.n}")
         self._solve(klu.symbolic, klu.numeric, klu.n, 1, x, klu.common)

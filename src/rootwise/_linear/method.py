@@ -47,6 +47,11 @@ class Method(ABC):
         """For a method that reuses the pivots of an earlier matrix."""
 
     @property
+    def refactor_cost(self) -> float:
+        """For a later matrix with the same pattern."""
+        return self.factor_cost
+
+    @property
     def total_cost(self) -> float:
         return self.factor_cost + _SOLVES_PER_FACTORISATION * self.solve_cost
 

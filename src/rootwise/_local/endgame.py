@@ -15,13 +15,14 @@ from rootwise._problem.outcome import Outcome, Status
 
 def root_at_zero(iterate: Iterate, step: Vector) -> Outcome | None:
     """The root that the iteration would reach if its vanishing unknowns were zero, if any."""
-    problem, size = iterate.problem, np.abs(iterate.x)
-    vanishing = (size > 0) & (size <= 1e-5 * iterate.extent) & (size <= 1e3 * np.abs(step))
-    vanishing |= (size > 0) & (size <= 1e-14 * iterate.extent)
-    vanishing &= (problem.lower <= 0) & (problem.upper >= 0)
-    if not vanishing.any():
+    problem = iterate.problem
+    vanishing = _core.vanishing(iterate.x, iterate.extent, step)
+    if vanishing.size:
+        vanishing = vanishing[(problem.lower[vanishing] <= 0) & (problem.upper[vanishing] >= 0)]
+    if not vanishing.size:
         return None
-    x = np.where(vanishing, 0.0, iterate.x)
+    x = iterate.x.copy()
+    x[vanishing] = 0.0
     f = problem.residual(x)
     rounding = _core.ROUNDING_LEVEL * (seen if (seen := problem.magnitudes(x)) is not None else 0)
     if not np.all(np.abs(f) <= np.maximum(1e-9 * iterate.sizes, rounding)):

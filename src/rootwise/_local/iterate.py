@@ -5,7 +5,9 @@ equation. An equation's weight is the reciprocal of its row's size in those unit
 and Manca, 1.2; van Velzen 1998, 5.4.1). Both follow any change of units, so the iterates do too.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +18,9 @@ from rootwise._linear.matrix import Matrix
 from rootwise._problem.problem import Problem
 
 _NUDGE = 1e-8
-_NEARBY, _LARGE = 0.75, 1000
+_LARGE = 1000
+"""Unknowns, from which a step can do without an exact weighing."""
+_NEARBY, _SHRUNK = 0.75, 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,21 +67,24 @@ class Iterate:
         self.problem = problem
         self.x = x
         self.f = f
-        self.typical = np.abs(x) if typical is None else np.maximum(np.abs(x), np.abs(typical))
+        self.natural_scale = _core.absolute(x)
+        self.typical = self.natural_scale if typical is None else _core.widened(abs(typical), x)
         """The largest that each unknown has been; zero until a Jacobian gives one a size."""
-        self.natural_scale = self.typical.copy() if typical is None else np.abs(x)
-        if self.natural_scale.min(initial=1) == 0:
-            self.natural_scale[x == 0] = np.where(self.typical == 0, 1.0, self.typical)[x == 0]
-        self.sizes = np.zeros(f.size)
-        """Σ|J x| for each row. This and the next two are as of the last weighing."""
+        self._sized = bool(self.natural_scale.min(initial=1) != 0)
+        """Whether every unknown has a size."""
+        if not self._sized:
+            stand_in = np.where(self.typical == 0, 1.0, self.typical)
+            self.natural_scale = np.where(x == 0, stand_in, self.natural_scale)
         self.error = 1.0
+        """This and the influence are as of the last weighing."""
         self.influence = 0.0
         self.resolution = 1.0
         """Below 1, differences take shorter steps, as they must near a multiple root."""
+        self._sizes: Vector | Callable[[], Vector] = partial(np.zeros, f.size)
         self._jacobian: Matrix | None = None
-        self._weighed = False
+        self._weighed_here = False
         self._drift = np.inf
-        """How far the point has moved since the last weighing, in its scales, if that is known."""
+        """How far the point has moved since its scales were renewed, in those, if that is known."""
         self._given_scale = _positive(scaling.unknowns, x.size, "unknowns")
         self._given_weights = _positive(scaling.weights, f.size, "weights")
 
@@ -88,7 +95,14 @@ class Iterate:
     @property
     def extent(self) -> Vector:
         """`typical`, with a stand-in where there is none yet."""
-        return self.typical if self._weighed else np.maximum(self.typical, self.natural_scale)
+        return self.typical if self._sized else np.maximum(self.typical, self.natural_scale)
+
+    @property
+    def sizes(self) -> Vector:
+        """Σ|J x| for each row, where the scales were last renewed."""
+        if callable(self._sizes):
+            self._sizes = self._sizes()
+        return self._sizes
 
     def weights(self, jacobian: Matrix) -> Vector:
         if self._given_weights is not None:
@@ -98,8 +112,8 @@ class Iterate:
         return 1 / np.where(sizes > 1e-300, sizes, 1.0)
 
     def move(self, x: Vector, f: Vector, length: float = np.inf) -> None:
-        self.x, self.f, self._jacobian = x, f, None
-        self._drift += length + 1e-300
+        self.x, self.f, self._jacobian, self._weighed_here = x, f, None, False
+        self._drift += length
 
     def widen_scales(self) -> None:
         """Between Jacobians, keep each scale at least as large as its unknown."""
@@ -112,23 +126,22 @@ class Iterate:
 
     @property
     def linearised(self) -> bool:
-        return self._jacobian is not None and not self._drift
+        return self._weighed_here
 
     def jacobian(self, for_a_step: bool = False) -> Matrix:
         """The Jacobian here, with finite entries. Asking for it brings the scales up to date,
-        except that a large problem's next step can do with those of a point nearby.
+        though only roughly for a large problem's next step.
         """
         jacobian = self._jacobian
         if jacobian is None:
             steps = None
-            if not self.problem.exact and (self._weighed or self.typical.all()):
+            if not self.problem.exact and (self._sized or self.typical.all()):
                 steps = self.resolution * np.maximum(self.natural_scale, np.abs(self.x))
             jacobian = self.problem.jacobian(self.x, self.f, steps)
-        if self._drift > (_NEARBY if for_a_step and self.x.size > _LARGE else 0):
+        rough = for_a_step and self.x.size > _LARGE
+        if not (self._weighed_here or (rough and self._scale_roughly(jacobian))):
             self.weigh(jacobian)
-            self._drift = 0.0
-        elif self._drift:
-            self.widen_scales()
+            self._weighed_here, self._drift = True, 0.0
         if self._jacobian is None:
             finite = _core.norm(jacobian.values) < np.inf
             self._jacobian = jacobian if finite else self._made_finite(jacobian)
@@ -136,10 +149,26 @@ class Iterate:
 
     def weigh(self, jacobian: Matrix) -> None:
         """Work out the sizes and scales here, from this Jacobian or one from close by."""
-        self.sizes, self.natural_scale, self.error, self.influence = _core.weigh(
-            jacobian.pattern.native, jacobian.values, self.x, self.f, self.typical
+        self._sizes, self.natural_scale, self.typical, self.error, self.influence = _core.weigh(
+            jacobian.pattern.stripes, jacobian.values, self.x, self.f, self.typical
         )
-        self._weighed = True
+        self._sized = True
+
+    def _scale_roughly(self, jacobian: Matrix) -> bool:
+        """Renew the scales with no pass over the Jacobian, if that can be done.
+
+        A scale lies between its unknown's present and largest sizes, which may be close enough.
+        """
+        if self._drift <= _NEARBY:
+            self.widen_scales()
+            return True
+        if not (self._sized and self.problem.exact):
+            return False
+        if _core.scaled_peak(self.typical, self.x) > _SHRUNK:
+            return False
+        self.typical = self.natural_scale = _core.widened(self.typical, self.x)
+        self._sizes, self._drift = partial(jacobian.dot_absolute, self.x), 0.0
+        return True
 
     def _made_finite(self, jacobian: Matrix) -> Matrix:
         """At the edge of a domain, such as √x at 0, the slopes just inside stand in."""

@@ -18,8 +18,9 @@ from rootwise._local.linear_model import LinearModel
 
 _TARGET = 1e-11
 _LOOP_NANOSECONDS = 50e3
-_LOOP_NANOSECONDS_PER_UNKNOWN = 8.0
-_WEIGHING_NANOSECONDS_PER_ENTRY = 3.0
+_LOOP_NANOSECONDS_PER_UNKNOWN = 11.0
+_SPEEDING_UP = 0.7
+"""Updates contract faster as they go, and need this part of the steps of a steady rate."""
 
 
 @dataclass(slots=True)
@@ -56,7 +57,7 @@ class Chord:
         if model.age > self.limit or not remaining <= 0.5 * newton:
             model.refresh()
         else:
-            model.newton = -correction
+            model.newton = _core.negated(correction)
 
 
 @dataclass(frozen=True)
@@ -123,25 +124,25 @@ def _progress(model: LinearModel, trial: Trial) -> tuple[Vector, float, float]:
 
 
 def _pays(model: LinearModel, newton: float, correction: float) -> bool:
-    """Whether a new factorisation saves more steps than it costs.
+    """Whether a new factorisation now would finish sooner than none, and than one a step later.
 
     The costs are modelled, not timed, so that a solve repeats exactly.
     """
     iterate, factors = model.iterate, model.factors
     assert factors is not None
-    travel, remaining = newton / sqrt(iterate.x.size), correction / sqrt(iterate.x.size)
-    contraction = correction / newton
-    if not (remaining > _TARGET and contraction > 1e-100):
+    remaining, rate = correction / sqrt(iterate.x.size), min(correction / newton, 0.5)
+    if not (remaining > _TARGET and rate > 1e-100):
         return False
+
+    # A new Jacobian contracts by about the error at which it is taken.
+    def steps_afresh(error: float) -> float:
+        return log(_TARGET / error) / log(min(rate, error))
+
+    now, later = steps_afresh(remaining), 1 + steps_afresh(rate * remaining)
+    if later <= now:
+        return False
+    saved = _SPEEDING_UP * (log(_TARGET / remaining) / log(rate) - now)
     residual, jacobian = iterate.problem.costs()
     overhead = _LOOP_NANOSECONDS + _LOOP_NANOSECONDS_PER_UNKNOWN * iterate.x.size
-    one_step = residual + factors.solve_cost + overhead
-    # After a long step the Jacobian has changed by more than one good contraction shows. A new one
-    # contracts by about the remaining error. Either way, updates speed up as they go.
-    rate = min(max(contraction, sqrt(contraction * min(travel, 1.0))), 0.5)
-    digits = log(_TARGET / remaining)
-    going_on = digits / log(rate) * 0.7
-    afresh = digits / log(min(rate, contraction**2, remaining)) * 0.7
-    weighing = _WEIGHING_NANOSECONDS_PER_ENTRY * model.matrix.values.size
-    renewal = jacobian + weighing + factors.factor_cost + factors.solve_cost
-    return (going_on - afresh) * one_step > renewal
+    solve = factors.solve_cost
+    return saved * (residual + solve + overhead) > jacobian + factors.factor_cost + solve

@@ -76,8 +76,7 @@ class LinearModel:
     @lazy
     def newton(self) -> Vector:
         """−B⁻¹ f at the current point."""
-        step = self.solve(self.iterate.f)
-        return np.negative(step, out=step)
+        return _core.negated(self.solve(self.iterate.f))
 
     def solve(self, rhs: Vector) -> Vector:
         """B⁻¹ rhs, or NaN if there is no such thing."""

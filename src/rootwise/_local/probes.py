@@ -31,7 +31,7 @@ class Response:
         self.change -= iterate.f
         self._move = _core.difference(nudged, iterate.x)
         self._surprise, self._unforeseen = _core.foresee(
-            jacobian.pattern.native, jacobian.values, self._move, self.change
+            jacobian.pattern.stripes, jacobian.values, self._move, self.change
         )
 
     def is_linear(self, solve: Callable[[Vector], Vector], current: bool = True) -> bool:

@@ -18,7 +18,8 @@ from rootwise._linear.assembly import plus_diagonal
 from rootwise._linear.matrix import Matrix
 from rootwise._local.flows import matched_diagonal
 from rootwise._local.iterate import Iterate
-from rootwise._local.loop import DualTest, Iteration
+from rootwise._local.loop import Iteration
+from rootwise._local.progress import DualTest
 from rootwise._local.singular import MinimumNorm
 from rootwise._local.verdict import judge
 from rootwise._paths.blends import LinearBlend, NewtonBlend

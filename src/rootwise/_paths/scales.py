@@ -69,8 +69,8 @@ class Scales:
     def _natural(self, at: Correction) -> Vector:
         jacobian, x = at.matrix.jacobian, at.point.x
         pattern, terms = jacobian.pattern, at.matrix.slope * self._curve.unit(at.point.t)
-        weigh = partial(_core.weigh, pattern.native, jacobian.values, x, terms)
-        rows, sizes, _, _ = weigh(self._typical)
+        weigh = partial(_core.weigh, pattern.stripes, jacobian.values, x, terms)
+        rows, sizes, self._typical, _, _ = weigh(self._typical)
         self._floor[np.abs(x) > self._floor] = 0.0
         sizes = np.maximum(sizes, self._floor)
         # Such as a slope at a centre of symmetry, which has never had a size of its own.

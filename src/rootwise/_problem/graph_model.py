@@ -16,7 +16,8 @@ from rootwise._problem.names import Names
 from rootwise._problem.problem import Problem
 from rootwise._structure.pattern import Pattern
 
-_NANOSECONDS_PER_OPERATION = 1.0
+_NANOSECONDS_PER_TERM = 0.6
+"""Of a sum. Any other operation takes about one."""
 _NANOSECONDS_PER_CALL = 2000.0
 
 
@@ -112,6 +113,6 @@ class GraphProblem(Problem):
 def tape_costs(tape: Tape) -> tuple[float, float]:
     """Modelled nanoseconds for a residual and for a Jacobian."""
     return (
-        _NANOSECONDS_PER_CALL + _NANOSECONDS_PER_OPERATION * tape.residual_cost,
-        _NANOSECONDS_PER_CALL + _NANOSECONDS_PER_OPERATION * tape.jacobian_cost,
+        _NANOSECONDS_PER_CALL + tape.residual_cost + _NANOSECONDS_PER_TERM * tape.residual_terms,
+        _NANOSECONDS_PER_CALL + tape.jacobian_cost + _NANOSECONDS_PER_TERM * tape.terms,
     )

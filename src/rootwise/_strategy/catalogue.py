@@ -6,7 +6,8 @@ from typing import Any
 
 from rootwise._local import damping, flows, jacobians, relaxation, substitution, trust
 from rootwise._local.bracket import Bracketing
-from rootwise._local.loop import DualTest, Iteration, Method
+from rootwise._local.loop import Iteration, Method
+from rootwise._local.progress import DualTest
 from rootwise._local.singular import GillMurray
 from rootwise._paths.homotopy import AffineHomotopy, FixedPointHomotopy, NewtonHomotopy
 from rootwise._paths.presolvers import EulerPresolver, SteppedNewton

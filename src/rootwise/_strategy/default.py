@@ -10,7 +10,8 @@ from rootwise._local.bracket import Bracketing
 from rootwise._local.damping import DeuflhardDamping, FullStep
 from rootwise._local.flows import FalseTransient
 from rootwise._local.jacobians import BroydenUpdates, SchubertUpdates
-from rootwise._local.loop import DualTest, Iteration
+from rootwise._local.loop import Iteration
+from rootwise._local.progress import DualTest
 from rootwise._local.singular import MinimumNorm
 from rootwise._local.trust import Dogleg, LevenbergMarquardt
 from rootwise._paths.homotopy import FixedPointHomotopy, NewtonHomotopy

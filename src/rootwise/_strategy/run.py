@@ -1,11 +1,14 @@
 """One solve from start to verdict: it keeps the best point, and ends when the budget does."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import cast
 
 import numpy as np
 
 from rootwise import _core
 from rootwise._arrays import Vector
+from rootwise._linear.blas import allowed_threads
 from rootwise._local.failure import explain
 from rootwise._local.loop import Method
 from rootwise._problem.budget import BudgetSpent, Step
@@ -14,6 +17,9 @@ from rootwise._problem.problem import Problem
 
 Callback = Callable[[Vector, Vector], bool]
 """Gets each iterate and its residual, and returns whether to stop."""
+
+_WORTH_A_TEAM = 1.5e5
+"""Modelled nanoseconds for a residual. A smaller model fits in one core's cache."""
 
 
 class _Watcher:
@@ -34,6 +40,13 @@ class _Watcher:
 
 
 def run(problem: Problem, x: Vector, method: Method, callback: Callback | None = None) -> Outcome:
+    work = partial(_run, problem, x, method, callback)
+    if problem.exact and problem.costs()[0] >= _WORTH_A_TEAM:
+        return cast(Outcome, _core.with_team(allowed_threads(), work))
+    return work()
+
+
+def _run(problem: Problem, x: Vector, method: Method, callback: Callback | None) -> Outcome:
     problem.watcher = watcher = _Watcher(callback)
     with np.errstate(all="ignore"):
         try:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rootwise._arrays import Indices
-from rootwise._core import Sparsity
+from rootwise._core import Sparsity, Stripes
 
 Analysis = TypeVar("Analysis")
 
@@ -40,6 +40,10 @@ class Pattern:
     @cached_property
     def native(self) -> Sparsity:
         return Sparsity(*self.shape, self.indptr, self.indices)
+
+    @cached_property
+    def stripes(self) -> Stripes:
+        return Stripes(self.native)
 
     def analysis(self, analyse: Callable[..., Analysis], *options: Hashable) -> Analysis:
         """`analyse(self, *options)`, worked out once."""

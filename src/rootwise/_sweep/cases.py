@@ -1,7 +1,7 @@
 """Many cases of one model, in batches: across vector lanes, threads or the user's executor."""
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from rootwise import _core
 from rootwise._arrays import Vector
 from rootwise._executors import core_count, run_tasks
+from rootwise._linear.blas import threads_from_blas
 from rootwise._local.lane import fits_lane
 from rootwise._local.loop import Method
 from rootwise._problem.binding import Binding
@@ -78,7 +79,9 @@ class Sweep:
         # The user's function may keep a state, so only graphs run on several threads.
         large = isinstance(self.binding.model, GraphModel) and x.shape[1] >= _THREADS_PAY_FROM
         left = np.flatnonzero(codes == _UNSETTLED).tolist()
-        _on_threads(partial(self._solve_case, cases, x, codes), left, threads if large else 1)
+        # Once there is a case for every core, no case needs threads of its own.
+        with threads_from_blas() if large and len(left) >= threads else nullcontext():
+            _on_threads(partial(self._solve_case, cases, x, codes), left, threads if large else 1)
 
     def _run_lane(self, cases: Cases, x: Vector, codes: Codes, threads: int) -> None:
         model = self.binding.model

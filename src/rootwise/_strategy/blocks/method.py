@@ -12,7 +12,8 @@ from rootwise._arrays import Vector
 from rootwise._local import verdict
 from rootwise._local.bracket import Bracketing
 from rootwise._local.failure import explain
-from rootwise._local.loop import DualTest, Iteration
+from rootwise._local.loop import Iteration
+from rootwise._local.progress import DualTest
 from rootwise._local.singular import MinimumNorm
 from rootwise._local.trust import LevenbergMarquardt
 from rootwise._problem.budget import Step

@@ -1,0 +1,106 @@
+#include "team.hpp"
+
+#include <chrono>
+#include <system_error>
+
+namespace rw {
+namespace {
+
+constexpr std::chrono::microseconds wakefulness{1500};
+
+thread_local Team* current = nullptr;
+std::atomic<bool> cores_taken{false};
+
+}  // namespace
+
+Team::Team(int size) : size_(std::clamp(size, 1, largest)) {
+  if (size_ > 1 && !cores_taken.exchange(true)) current = this;
+}
+
+Team::~Team() {
+  if (current != this) return;
+  current = nullptr;
+  {
+    const std::lock_guard guard(lock_);
+    dismissed_ = true;
+  }
+  alarm_.notify_all();
+  for (std::thread& helper : helpers_) helper.join();
+  cores_taken = false;
+}
+
+void Team::run(std::size_t count, std::size_t least_each, Task task, void* context) {
+  if (Team* team = count >= 2 * least_each ? current : nullptr)
+    return team->lead(count, int(std::min<std::size_t>(count / least_each, team->size_)), task, context);
+  for (std::size_t k = 0; k < count; ++k) task(context, k);
+}
+
+void Team::lead(std::size_t count, int members, Task task, void* context) {
+  recruit(members);
+  members_ = members, task_ = task, context_ = context;
+  for (int m = 0; m < members_; ++m) {
+    parts_[m].next.store(count * m / members_, std::memory_order_relaxed);
+    parts_[m].end = count * (m + 1) / members_;
+  }
+  ++round_, current = nullptr;
+  if (sleeping_) {
+    const std::lock_guard guard(lock_);
+    alarm_.notify_all();
+  }
+  drain(0);
+  ++round_, current = this;
+  while (working_) std::this_thread::yield();
+}
+
+void Team::recruit(int members) {
+  try {
+    for (int m = int(helpers_.size()) + 1; m < members; ++m)
+      helpers_.emplace_back(&Team::help, this, m);
+  } catch (const std::system_error&) {
+    // The threads that did start do the work.
+    size_ = int(helpers_.size()) + 1;
+  }
+}
+
+void Team::help(int member) {
+  for (unsigned seen = 0; await_round(seen);) {
+    // Either the leader sees this helper at work, or the helper sees that the round has closed.
+    ++working_;
+    seen = round_;
+    if (seen % 2 && member < members_) drain(member);
+    --working_;
+  }
+}
+
+// False once the team is dismissed.
+bool Team::await_round(unsigned seen) {
+  const auto called = [&] {
+    const unsigned round = round_;
+    return dismissed_ || (round % 2 && round != seen);
+  };
+  const auto bedtime = std::chrono::steady_clock::now() + wakefulness;
+  while (!called()) {
+    if (std::chrono::steady_clock::now() < bedtime) {
+      std::this_thread::yield();
+      continue;
+    }
+    // Any round wakes it, even one that it is too late for, since more are then likely.
+    std::unique_lock guard(lock_);
+    ++sleeping_;
+    const unsigned last = round_;
+    if (!called()) alarm_.wait(guard, [&] { return dismissed_ || round_ != last; });
+    --sleeping_;
+    break;
+  }
+  return !dismissed_;
+}
+
+void Team::drain(int member) {
+  for (int m = 0; m < members_; ++m) {
+    Part& part = parts_[(member + m) % members_];
+    for (std::size_t k; (k = part.next.fetch_add(1, std::memory_order_relaxed)) < part.end;)
+      task_(context_, k);
+  }
+}
+
+}  // namespace rw

@@ -1,0 +1,151 @@
+"""Watching one run of an iteration for a root, and for the signs that it will not find one."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from rootwise import _core
+from rootwise._arrays import EPSILON, Vector
+from rootwise._local import verdict
+from rootwise._local.endgame import root_at_zero
+from rootwise._local.iterate import Iterate
+from rootwise._local.jacobians import Move
+from rootwise._local.linear_model import LinearModel
+from rootwise._problem.outcome import Outcome, Status
+
+_RUNAWAY = 1e60
+_SMALL_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class DualTest:
+    """When to stop an iteration that the test of success has not ended (van Velzen 1998, 5.4.1).
+
+    A slow method's point is examined once its scaled step and its scaled residual are both small.
+    It gives up after `patience` steps in which neither has made a new low.
+    """
+
+    step: float = 1e-12
+    residual: float = 1e-11
+    patience: int = 15
+    max_iterations: int = 500
+
+
+class Progress:
+    def __init__(self, model: LinearModel, stop: DualTest, residual: float) -> None:
+        """`residual` is |f| at the start."""
+        self._model, self._iterate, self._stop = model, model.iterate, stop
+        self._records = _Records(model.iterate, residual)
+        self._last_step: Vector | None = None
+        self._length, self._residual, self._stale = inf, residual, False
+        self._next_zero, self._next_examination = _SMALL_STEP, stop.step
+
+    def reason_to_stop(self) -> Status | None:
+        iterate, records = self._iterate, self._records
+        if self._residual == 0 or (self._length < EPSILON / 2 and not self._stale):
+            return Status.STALLED
+        if iterate.linearised and iterate.error <= _core.ROUNDING_LEVEL:
+            return Status.STALLED
+        if records.idle > self._stop.patience:
+            return Status.STALLED
+        long = records.steps and self._length > (0.1 if records.steps > 4 else 1e6)
+        if long and _core.scaled_peak(iterate.x, records.first_extent) > _RUNAWAY:
+            return Status.DIVERGED
+        return Status.ITERATION_LIMIT if records.steps >= self._stop.max_iterations else None
+
+    def root_after(self, move: Move) -> Outcome | None:
+        iterate, model = self._iterate, self._model
+        earlier, before, length = self._last_step, self._length, move.length
+        if not model.in_use:
+            iterate.follow_sizes()
+            length = _core.scaled_peak(move.step, iterate.natural_scale)
+        self._last_step, self._length = move.step, length
+        self._residual, self._stale = move.trial.residual, model.age > 1
+        self._records.enter(move)
+        # Updates contract unevenly, so their last two steps count.
+        both = self._stale and length < before < _core.CLOSING_STEP
+        if self._has_arrived(move, earlier if both and earlier is not None else move.step):
+            return verdict.granted(iterate)
+        if 0.3 * before < length < 1e-4:
+            iterate.resolution = min(1.0, max(1e6 * length, 1e-6))
+        hurrying = length < 0.01 * before
+        return (None if hurrying else self._root_at_zero(move.step)) or self._slow_root()
+
+    def conclusion(self, reason: Status) -> Outcome:
+        """The outcome of a run that stops here, which may yet be at a root."""
+        iterate = self._iterate
+        step = np.zeros(iterate.x.size) if self._last_step is None else self._last_step
+        return root_at_zero(iterate, step) or verdict.examine(iterate, reason)
+
+    def _has_arrived(self, move: Move, step: Vector) -> bool:
+        model, trial = self._model, move.trial
+        if trial.correction is None and model.in_use and self._length <= _SMALL_STEP:
+            trial.correction = model.solve(trial.f)
+        # Its scaled norm, if known, rules most corrections out at no cost.
+        if trial.correction is None or (trial.lengths and trial.lengths[1] > 1e-9 * step.size**0.5):
+            return False
+        return verdict.has_arrived(model, trial.correction, step)
+
+    def _root_at_zero(self, step: Vector) -> Outcome | None:
+        """An unknown on its way to zero keeps taking steps of its own size, so `extent` is used."""
+        travel = _core.scaled_peak(step, self._iterate.extent)
+        if travel > self._next_zero:
+            return None
+        self._next_zero = travel / 100
+        return root_at_zero(self._iterate, step)
+
+    def _slow_root(self) -> Outcome | None:
+        iterate = self._iterate
+        if self._length > self._next_examination:
+            return None
+        self._next_examination = self._length / 10
+        iterate.jacobian()
+        if not iterate.error <= self._stop.residual:
+            return None
+        outcome = verdict.examine(iterate, Status.STALLED)
+        return outcome if outcome.success else None
+
+
+class _Records:
+    """The lowest residuals and the shortest step so far, in units that are fixed early on."""
+
+    def __init__(self, iterate: Iterate, residual: float) -> None:
+        self._iterate = iterate
+        self.steps = 0
+        self.idle = 0
+        """Steps since the last new low."""
+        self.first_extent = iterate.typical
+        self._first_sizes: Vector | None = None
+        self._least_plain, self._least_residual, self._least_step = residual, inf, inf
+
+    def enter(self, move: Move) -> None:
+        if not self.steps:
+            self.first_extent = self._iterate.extent
+        self.steps += 1
+        residual = move.trial.residual
+        if self.steps < 3 or residual < 0.1 * self._least_plain:
+            self._least_plain, self.idle = min(self._least_plain, residual), 0
+        else:
+            self.idle = (
+                0 if self._lowers_residual(move) | self._lowers_step(move) else self.idle + 1
+            )
+
+    def _lowers_residual(self, move: Move) -> bool:
+        iterate = self._iterate
+        if self._first_sizes is None:
+            sizes = iterate.sizes + np.abs(move.old_f) + np.abs(iterate.f)
+            self._first_sizes = np.where(sizes > 0, sizes, inf)
+        residual = _core.scaled_norm(iterate.f, self._first_sizes)
+        if lower := residual < 0.95 * self._least_residual:
+            self._least_residual = residual
+        return lower
+
+    def _lowers_step(self, move: Move) -> bool:
+        """What counts is the whole Newton step, and not a damped one or a shrinking region's."""
+        if move.trial.correction is None:
+            return False
+        step = _core.scaled_norm(move.step, self.first_extent) / move.trial.damping
+        if lower := step < 0.9 * self._least_step:
+            self._least_step = step
+        return lower
