@@ -174,6 +174,24 @@ def test_a_trace_that_barely_shows_in_its_equation_is_no_asymptote(share):
     assert rw.solve(f, [3.0, 1.0], bounds=([0, 1], np.inf)).success
 
 
+@pytest.mark.parametrize("side", [np.abs, np.positive], ids=["both sides", "one side"])
+@pytest.mark.parametrize(("power", "floor"), [(0.1, 0.01), (0.2, 1e-3), (0.5, 1e-7)])
+def test_a_cusp_is_a_root_only_if_its_tip_is_at_zero(side, power, floor):
+    def solve(start, unit, floor):
+        return rw.solve(lambda x: side(x / unit - 1) ** power + floor, start * unit)
+
+    for unit in (1e-12, 1e-9, 1.0, 1e6):
+        assert not any(solve(start, unit, floor).success for start in (1 + 4e-16, 2.0, 5.5))
+    assert solve(1 + 4e-16, 1e-9, 0.0).success
+
+
+def test_an_unknown_at_zero_excuses_no_other_equation():
+    def f(x):
+        return [x[0], x[1] - 1, x[1] - 1 + 5e-10]
+
+    assert not rw.solve(f, [0.0, 1.0], bounds=(0, 10)).success
+
+
 def test_curvature_that_adds_up_along_a_chain_does_not_hide_its_root():
     def f(x):
         steps = np.diff(x, prepend=0, append=0)

@@ -9,9 +9,9 @@ the small-system lane):
 
 Any other point, such as a multiple root or a start that is already one, is examined (`examine`):
   - every residual is within its own rounding error; or it is within 1e-11 of its terms (1e-9
-    if an unknown is at a bound), or within the measured noise of an untraced function, and
-    changes sign close by;
-  - a steep residual grows on leaving the point, which a pole's does not;
+    if an unknown is at a bound other than zero), or within the measured noise of an untraced
+    function, and changes sign close by;
+  - a steep residual grows on leaving the point, which a pole's does not, and grows from zero;
   - no residual is zero only because it has faded below rounding on the way to infinity, or
     because unknowns have grown until their rounding errors hide the rest of the equation.
 """
@@ -83,6 +83,8 @@ def _status(probes: Probes) -> Status | None:
     if (unrisen := _steep_rows_that_do_not_rise(probes, tolerance)).any():
         falls = np.abs(probes.around(1e-7)) < 0.2 * residual
         return Status.POLE if (unrisen & falls.all(axis=0)).any() else None
+    if _has_cusp_off_zero(probes):
+        return None
     if (weak := probes.weak_direction) is None or probes.feels(weak):
         return Status.CONVERGED
     if hides_terms(probes, weak):
@@ -100,7 +102,7 @@ def _cross_zero(probes: Probes, rows: Mask) -> bool:
     f = iterate.f[rows]
     problem = probes.problem
     room = np.minimum(iterate.x - problem.lower, problem.upper - iterate.x)
-    pinned = problem.exact and (room <= 1e-5 * np.abs(iterate.x)).any()
+    pinned = problem.exact and (room < 1e-5 * np.abs(iterate.x)).any()
     small = np.abs(f) <= (_NEAR_AT_A_BOUND if pinned else _NEAR) * probes.magnitudes[rows]
     if not small.all():
         if probes.problem.exact:
@@ -128,10 +130,33 @@ def _cross_zero(probes: Probes, rows: Mask) -> bool:
     return bool((crossed | (around[:, rows] * np.sign(f) <= 0).any(axis=0)).all())
 
 
+def _steep_rows(iterate: Iterate) -> Mask:
+    """Those whose residuals are not zero, and small only beside their slopes."""
+    steep: Mask = (iterate.f != 0) & (iterate.sizes > 1e8 * np.abs(iterate.f))
+    return steep
+
+
+def _has_cusp_off_zero(probes: Probes) -> bool:
+    """Whether a row is like |x − 1|^p + c, whose slope makes any c look like a rounding error.
+
+    At distances in a fixed ratio the power falls in a fixed ratio, so Aitken's rule gives c.
+    """
+    f, rows = probes.iterate.f, _steep_rows(probes.iterate)
+    heights = []
+    for distance in (1e-6, 1e-8, 1e-10, 1e-12):
+        if not rows.any():
+            return False
+        heights.append(probes.around(distance) / f)
+        rows &= np.fmin(*heights[-1]) > 1
+    falls = -np.diff(heights, axis=0)
+    floors = np.array(heights[2:]) - falls[1:] ** 2 / (falls[:-1] - falls[1:])
+    lowest, highest = np.fmin.reduce(floors, axis=(0, 1)), np.fmax.reduce(floors, axis=(0, 1))
+    return bool((rows & (lowest > 0.02) & (highest < 1.5 * lowest)).any())
+
+
 def _steep_rows_that_do_not_rise(probes: Probes, tolerance: Vector) -> Mask:
-    residual = np.abs(probes.iterate.f)
-    suspect: Mask = (residual > 0) & (probes.iterate.sizes > 1e8 * residual)
-    risen = 10 * np.maximum(residual, tolerance)
+    suspect = _steep_rows(probes.iterate)
+    risen = 10 * np.maximum(np.abs(probes.iterate.f), tolerance)
     for number, distance in enumerate((1e-4, 1e-2, 1e-6, 1e-5)):
         if not suspect.any():
             break
