@@ -5,7 +5,7 @@
 
 #include "dispatch.hpp"
 #include "kernels/pack.hpp"
-#include "lane.hpp"
+#include "lane/lane.hpp"
 
 namespace rw {
 namespace {
@@ -65,14 +65,15 @@ class TapeEquations {
 };
 
 std::size_t lane_room(const Program& p, bool many) {
-  const std::size_t numbers = std::size_t(p.slots) + Lane<double, TapeEquations<double>>::room(p.inputs);
+  const std::size_t numbers = p.slots + SmallLU<double>::room(p.inputs) + room_for_lane(p.inputs, p.entries);
   return many ? (numbers + 1) * pack_size : numbers;
 }
 
 bool solve_one(const Program& p, const Cases& c, double* memory, LaneHistory& history) {
   Arena<double> arena{memory};
   TapeEquations<double> equations(p, arena);
-  Lane lane(equations, arena);
+  SmallLU<double> lu(p.inputs, arena);
+  Lane lane(equations, lu, arena);
   for (Node k = 0; k < p.parameters; ++k) equations.parameters()[k] = c.parameters.first[k];
   for (Node j = 0; j < p.inputs; ++j)
     lane.x[j] = c.starts.first[j], lane.lower[j] = c.lower.first[j], lane.upper[j] = c.upper.first[j];
@@ -85,7 +86,8 @@ void solve_many(const Program& p, const Cases& c, std::size_t end, double* memor
   const std::size_t misfit = reinterpret_cast<std::uintptr_t>(memory) % sizeof(Pack);
   Arena<Pack> arena{reinterpret_cast<Pack*>(memory + (sizeof(Pack) - misfit) / sizeof(double))};
   TapeEquations<Pack> equations(p, arena);
-  Lane lane(equations, arena);
+  SmallLU<Pack> lu(p.inputs, arena);
+  Lane lane(equations, lu, arena);
   for (std::size_t first = 0; first < end; first += pack_size) {
     const Node count = end - first < std::size_t(pack_size) ? Node(end - first) : pack_size;
     // Spare places in the last pack repeat its first case.

@@ -6,6 +6,7 @@
 
 #include "linear/block_lu.hpp"
 #include "linear/incomplete_lu.hpp"
+#include "linear/load_lapack.hpp"
 #include "linear/subnormals.hpp"
 #include "structure/bind_orders.hpp"
 
@@ -20,22 +21,6 @@ auto run(double cost, Work work) {
   if (cost < brief) return work();
   nb::gil_scoped_release released;
   return work();
-}
-
-template <class Function>
-void look_up(Function& function, const nb::object& table, const char* name) {
-  function = reinterpret_cast<Function>(nb::cast<nb::capsule>(table[name]).data());
-}
-
-// Importing scipy.linalg is slow, so it waits until a block needs it.
-const Lapack* load_lapack() {
-  static Lapack lapack{};
-  if (lapack.gbtrf) return &lapack;
-  const nb::object table = nb::module_::import_("scipy.linalg.cython_lapack").attr("__pyx_capi__");
-  look_up(lapack.in_double.getrf, table, "dgetrf"), look_up(lapack.in_double.getrs, table, "dgetrs");
-  look_up(lapack.in_single.getrf, table, "sgetrf"), look_up(lapack.in_single.getrs, table, "sgetrs");
-  look_up(lapack.gbtrf, table, "dgbtrf");
-  return &lapack;
 }
 
 void construct_plan(BlockPlan* plan, const Sparsity& a, In<Index> rows, In<Index> columns,
@@ -53,7 +38,7 @@ std::optional<std::unique_ptr<BlockLU>> factor(BlockPlan& plan, In<double> value
                                                bool single, int threads) {
   require_size(values, plan.entries, "values"), require_size(sizes, plan.size, "the scale");
   require(threads > 0, "there must be at least one thread");
-  if (plan.needs_lapack && !plan.lapack) plan.lapack = load_lapack();
+  load_lapack(plan);
   auto lu = std::make_unique<BlockLU>(plan, single);
   if (run(plan.factor_cost, [&] { return lu->factor(values.data(), sizes.data(), threads); })) return lu;
   return std::nullopt;

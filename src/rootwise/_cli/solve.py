@@ -18,7 +18,7 @@ from rootwise._cli.result import present
 from rootwise._cli.saved import read_start
 from rootwise._cli.terminal import note, progress
 from rootwise._diagnose.diagnosis import diagnose_arbitrary
-from rootwise._local.lane import fits_lane
+from rootwise._local.lane import fits_lane, lane_plan
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,9 @@ def run(args: argparse.Namespace) -> int:
             update(f"iteration {next(iterations)}, largest residual {np.abs(f).max():.1e}")
 
         # A callback keeps a small model out of the native lane, and a terminal must not do that.
-        watched = sys.stderr.isatty() and not fits_lane(size, size)
+        watched = sys.stderr.isatty() and not (
+            fits_lane(size, size) or lane_plan(system._binding.model)
+        )
         solution = system.solve(
             start, method=args.method, max_time=args.max_time, callback=watch if watched else None
         )

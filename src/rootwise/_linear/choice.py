@@ -65,6 +65,19 @@ def solver_for_weak_diagonal(pattern: Pattern) -> str:
     return "klu:colamd" if isinstance(pattern.analysis(_named, "auto"), KLU) else "auto"
 
 
+def cheapest_by_blocks(pattern: Pattern) -> Blockwise:
+    """With a border or without. The pattern must be square, not empty and structurally regular."""
+    blocks = pattern.analysis(block_triangular)
+    assert blocks is not None
+    found = bordered_blocks(pattern) if blocks.sizes.max() > _SMALL_BLOCK else None
+    if found is None:
+        return by_blocks(pattern, blocks)
+    bordered = by_blocks(pattern, found)
+    if _risked(bordered) <= _least_sparse_cost(pattern):
+        return bordered
+    return min(by_blocks(pattern, blocks), bordered, key=_risked)
+
+
 def check_solver(solver: object) -> None:
     if solver not in SOLVERS:
         raise ValueError(f"Unknown linear solver {solver!r}. Choose from: {', '.join(SOLVERS)}.")
@@ -122,9 +135,7 @@ def _named(pattern: Pattern, solver: str) -> Method:
     if name == "auto" or pattern.shape[0] == 0:
         return _cheapest(pattern, blocks)
     if name == "blocks":
-        method = min(
-            filter(None, (by_blocks(pattern, blocks), _bordered(pattern, blocks))), key=_risked
-        )
+        method = pattern.analysis(cheapest_by_blocks)
         require_room(name, method.plan.storage)
         return method
     if name == "klu":
@@ -138,19 +149,10 @@ def _named(pattern: Pattern, solver: str) -> Method:
 def _cheapest(pattern: Pattern, blocks: Blocks) -> Method:
     if pattern.shape[0] <= _SMALL_BLOCK:
         return by_blocks(pattern, blocks)
-    unbeatable = _least_sparse_cost(pattern)
-    bordered = _bordered(pattern, blocks)
-    if bordered and _risked(bordered) <= unbeatable:
-        return bordered
-    best = min(filter(None, (by_blocks(pattern, blocks), bordered)), key=_risked)
-    if _risked(best) <= unbeatable:
+    best = pattern.analysis(cheapest_by_blocks)
+    if _risked(best) <= _least_sparse_cost(pattern):
         return best
     return min(best, pattern.analysis(_sparse), key=_risked)
-
-
-def _bordered(pattern: Pattern, blocks: Blocks) -> Blockwise | None:
-    found = bordered_blocks(pattern) if blocks.sizes.max() > _SMALL_BLOCK else None
-    return by_blocks(pattern, found) if found else None
 
 
 def _sparse(pattern: Pattern) -> Method:

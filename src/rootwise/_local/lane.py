@@ -1,11 +1,17 @@
-"""The Python side of the native lane for small square systems (native/lane.hpp)."""
+"""The Python side of the native lane for square systems whose steps are cheap (native/lane/)."""
 
 from rootwise import _core
 from rootwise._arrays import Vector
+from rootwise._linear.choice import cheapest_by_blocks
 from rootwise._problem.budget import Budget
-from rootwise._problem.graph_model import GraphModel
+from rootwise._problem.graph_model import GraphModel, tape_costs
 from rootwise._problem.model import Model, Region
 from rootwise._problem.outcome import Outcome, Status
+from rootwise._structure.blocks import block_triangular
+
+_DEAREST_STEP = 2e5
+"""Modelled nanoseconds. Beyond this, Broyden's updates save more than Python's overhead costs."""
+_PER_UNKNOWN, _PER_ENTRY = 10.0, 2.0
 
 
 def fits_lane(unknowns: int, equations: int) -> bool:
@@ -18,6 +24,21 @@ def tape_lane(model: Model, region: Region) -> _core.Lane | None:
     if isinstance(model, GraphModel) and fits_lane(size, model.equations.residuals.size):
         return _core.Lane(model.tape, region.start, region.lower, region.upper)
     return None
+
+
+def lane_plan(model: Model) -> _core.BlockPlan | None:
+    """The factors by which the lane can take a graph that is too large for dense ones, if any."""
+    if not isinstance(model, GraphModel):
+        return None
+    pattern = model.pattern
+    equations, size = pattern.shape
+    if equations != size or fits_lane(size, size):
+        return None
+    step = tape_costs(model.tape)[1] + _PER_UNKNOWN * size + _PER_ENTRY * pattern.nnz
+    if step > _DEAREST_STEP or pattern.analysis(block_triangular) is None:
+        return None
+    plan = pattern.analysis(cheapest_by_blocks).plan
+    return plan if step + plan.factor_cost + 2 * plan.solve_cost <= _DEAREST_STEP else None
 
 
 def shared_lane(model: Model) -> _core.Lane | None:

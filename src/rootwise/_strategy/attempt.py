@@ -4,11 +4,12 @@ from math import inf
 
 from rootwise import _core
 from rootwise._arrays import Vector
-from rootwise._local.lane import charge_lane, fits_lane, lane_root, tape_lane
+from rootwise._local.lane import charge_lane, fits_lane, lane_plan, lane_root, tape_lane
 from rootwise._local.loop import Method
 from rootwise._paths.easier import FromEasier
 from rootwise._problem.binding import Binding
 from rootwise._problem.budget import Budget
+from rootwise._problem.graph_model import GraphModel
 from rootwise._problem.outcome import Outcome
 from rootwise._strategy.default import DEFAULT
 from rootwise._strategy.run import Callback, run
@@ -51,6 +52,10 @@ def _solve(
         solved = False
         if lane := tape_lane(model, region):
             solved, record = lane.solve(x, parameters)
+            charge_lane(budget, record, x.size)
+        elif isinstance(model, GraphModel) and (plan := lane_plan(model)):
+            bounds = region.lower, region.upper
+            solved, record = _core.solve_planned(model.tape, plan, x, *bounds, parameters)
             charge_lane(budget, record, x.size)
         elif budget.deadline == inf and _is_small_black_box(binding):
             residual = model.problem(parameters, budget).residual

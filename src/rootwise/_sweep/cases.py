@@ -13,7 +13,7 @@ from rootwise import _core
 from rootwise._arrays import Vector
 from rootwise._executors import core_count, run_tasks
 from rootwise._linear.blas import threads_from_blas
-from rootwise._local.lane import fits_lane
+from rootwise._local.lane import fits_lane, lane_plan
 from rootwise._local.loop import Method
 from rootwise._problem.binding import Binding
 from rootwise._problem.budget import Budget
@@ -28,7 +28,7 @@ STATUSES = tuple(Status)
 CONVERGED = STATUSES.index(Status.CONVERGED)
 
 _UNSETTLED = 255
-_LANE_BATCH = 8192
+_LANE_BATCH, _PLANNED_BATCH = 8192, 64
 _REMOTE_BATCHES = 64
 _THREADS_PAY_FROM = 1000
 """Unknowns. Smaller solves spend their time in Python, where threads only take turns."""
@@ -85,7 +85,10 @@ class Sweep:
 
     def _run_lane(self, cases: Cases, x: Vector, codes: Codes, threads: int) -> None:
         model = self.binding.model
-        if not (isinstance(model, GraphModel) and fits_lane(x.shape[1], self.binding.output.size)):
+        if not isinstance(model, GraphModel):
+            return
+        plan = lane_plan(model)
+        if not (plan or fits_lane(x.shape[1], self.binding.output.size)):
             return
         tape = model.tape
 
@@ -94,10 +97,10 @@ class Sweep:
             region, solved = model.regions(part.parameters), np.empty(part.count, bool)
             starts = region.start if part.starts is None else part.starts
             bounds = region.lower, region.upper
-            _core.solve_cases(tape, starts, *bounds, part.parameters, x[batch], solved)
+            _core.solve_cases(tape, starts, *bounds, part.parameters, x[batch], solved, plan)
             codes[batch] = np.where(solved, CONVERGED, _UNSETTLED)
 
-        _on_threads(run, cases.batches(_LANE_BATCH), threads)
+        _on_threads(run, cases.batches(_PLANNED_BATCH if plan else _LANE_BATCH), threads)
         # Calling f for every case would cost far more than solving them.
         for k in {0, cases.count // 2, cases.count - 1} if cases.count else ():
             with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-// Damped Newton for small square systems, with no Python between the steps.
+// Damped Newton for square systems whose steps are cheap, with no Python between the steps.
 //
 // `T` is a double, or a pack of cases that advance together, each with its own damping and verdict.
 // `Equations` gives residuals and Jacobian entries: a tape gives both exactly, and a callback
@@ -6,11 +6,10 @@
 // and gives up early on anything else, which the full strategy then takes from the start.
 #pragma once
 
-#include "verdict.hpp"
+#include "lane/small_lu.hpp"
 
 namespace rw {
 
-constexpr Node lane_limit = 32;
 constexpr int lane_iterations = 60;
 
 // Residual norm, step norm and damping factor of each accepted step.
@@ -21,104 +20,17 @@ struct LaneHistory {
 
 namespace {
 
-// Hands out consecutive pieces of one block of memory.
-template <class T>
-struct Arena {
-  T* next;
-  T* take(Node count) { return (next += count) - count; }
-};
+// How many numbers a lane takes from its arena.
+constexpr std::size_t room_for_lane(std::size_t n, std::size_t entries) { return 15 * n + entries; }
 
-// LU with threshold pivoting on rows of equal size. Cases in a pack pivot differently, so rows are
-// exchanged by masks, and work that no case needs is skipped.
-template <class T>
-class SmallLU {
- public:
-  static constexpr Node room(Node n) { return n * n + 2 * n; }
-  SmallLU(Node n, Arena<T>& arena)
-      : n_(n), a_(arena.take(n * n)), pivot_(arena.take(n)), weight_(arena.take(n)) {}
-
-  void factor(const Columns& J, const T* entries, const T* scale) {
-    const Node n = n_;
-    for (Node k = 0; k < n * n; ++k) a_[k] = T(0.0);
-    for (Node i = 0; i < n; ++i) weight_[i] = T(0.0);
-    for (Node j = 0; j < n; ++j)
-      for (Node k = J.start[j]; k < J.start[j + 1]; ++k) {
-        a_[J.row[k] * n + j] = entries[k];
-        weight_[J.row[k]] = weight_[J.row[k]] + magnitude(entries[k]) * scale[j];
-      }
-    for (Node i = 0; i < n; ++i) weight_[i] = T(1.0) / weight_[i];
-    for (Node k = 0; k < n; ++k) {
-      choose_pivot(k);
-      T* __restrict top = a_ + k * n;
-      top[k] = T(1.0) / top[k];
-      for (Node i = k + 1; i < n; ++i) {
-        T* __restrict row = a_ + i * n;
-        if (!any(row[k] != T(0.0))) continue;
-        const T multiplier = row[k] = row[k] * top[k];
-        for (Node j = k + 1; j < n; ++j) row[j] = row[j] - multiplier * top[j];
-      }
-    }
-  }
-
-  // A singular matrix gives infinities or NaN.
-  void solve(const T* rhs, T* y) const {
-    const Node n = n_;
-    for (Node i = 0; i < n; ++i) y[i] = rhs[i];
-    for (Node k = 0; k < n; ++k)
-      for (std::uint32_t rows = exchanged_[k] >> k, i = k; rows; rows >>= 1, ++i)
-        if (rows & 1) exchange(pivot_[k] == T(i), y[k], y[i]);
-    for (Node i = 1; i < n; ++i) {
-      T sum = y[i];
-      for (Node j = 0; j < i; ++j) sum = sum - a_[i * n + j] * y[j];
-      y[i] = sum;
-    }
-    for (Node i = n - 1; i >= 0; --i) {
-      T sum = y[i];
-      for (Node j = n - 1; j > i; --j) sum = sum - a_[i * n + j] * y[j];
-      y[i] = sum * a_[i * n + i];
-    }
-  }
-
- private:
-  template <class Mask>
-  static void exchange(const Mask& which, T& a, T& b) {
-    const T kept = a;
-    a = choose(which, b, a), b = choose(which, kept, b);
-  }
-
-  void choose_pivot(Node k) {
-    const Node n = n_;
-    T best = T(4.0) * magnitude(a_[k * n + k]) * weight_[k], pivot = T(k);
-    for (Node i = k + 1; i < n; ++i) {
-      const T size = magnitude(a_[i * n + k]) * weight_[i];
-      pivot = choose(size > best, T(i), pivot), best = larger(size, best);
-    }
-    pivot_[k] = pivot, exchanged_[k] = 0;
-    if (!any(pivot != T(k))) return;
-    for (Node i = k + 1; i < n; ++i) {
-      const auto which = pivot == T(i);
-      if (!any(which)) continue;
-      exchanged_[k] |= std::uint32_t(1) << i;
-      exchange(which, weight_[k], weight_[i]);
-      for (Node j = 0; j < n; ++j) exchange(which, a_[k * n + j], a_[i * n + j]);
-    }
-  }
-
-  Node n_;
-  T *a_, *pivot_, *weight_;
-  std::uint32_t exchanged_[lane_limit];
-};
-
-template <class T, class Equations>
+template <class T, class Equations, class LU>
 class Lane {
   using Mask = decltype(T(0.0) < T(0.0));
 
  public:
-  static constexpr Node room(Node n) { return SmallLU<T>::room(n) + 15 * n + n * n; }
-
-  Lane(Equations& equations, Arena<T>& arena)
-      : eq_(equations), J_(equations.pattern()), n_(J_.rows), lu_(n_, arena),
-        entries_(arena.take(n_ * n_)) {
+  Lane(Equations& equations, LU& lu, Arena<T>& arena)
+      : eq_(equations), J_(equations.pattern()), n_(J_.rows), lu_(lu),
+        entries_(arena.take(J_.start[n_])) {
     for (T** vector : {&x, &f, &lower, &upper, &trial_, &trial_f_, &newton_, &simplified_,
                        &typical_, &size_, &scale_, &per_scale_, &moved_})
       *vector = arena.take(n_);
@@ -255,17 +167,14 @@ class Lane {
   }
 
   T length(const T* v) const {
-    T sum(0.0);
-    for (Node j = 0; j < n_; ++j) sum = sum + (v[j] * per_scale_[j]) * (v[j] * per_scale_[j]);
-    return sqrt(sum);
+    const auto term = [&](std::size_t j) { return (v[j] * per_scale_[j]) * (v[j] * per_scale_[j]); };
+    return sqrt(reduce(n_, T(0.0), term, [](const T& a, const T& b) { return a + b; }));
   }
 
-  // NaN if any entry is.
+  // Infinite if any entry is NaN.
   T peak(const T* v) const {
-    T top(0.0), spoilt(0.0);
-    for (Node j = 0; j < n_; ++j)
-      top = larger(magnitude(v[j]) * per_scale_[j], top), spoilt = spoilt + (v[j] - v[j]);
-    return top + spoilt;
+    const auto size = [&](std::size_t j) { return smaller(magnitude(v[j]) * per_scale_[j], T(INFINITY)); };
+    return reduce(n_, T(0.0), size, [](const T& a, const T& b) { return larger(a, b); });
   }
 
   void record(LaneHistory& history, double damping) const {
@@ -278,7 +187,7 @@ class Lane {
   Equations& eq_;
   const Columns J_;
   const Node n_;
-  SmallLU<T> lu_;
+  LU& lu_;
   T *entries_, *trial_, *trial_f_, *newton_, *simplified_, *typical_, *size_, *scale_, *per_scale_;
   T *work_, *moved_;
 };

@@ -5,7 +5,10 @@
 
 #include "bindings.hpp"
 #include "dispatch.hpp"
-#include "lane.hpp"
+#include "lane/block_lane.hpp"
+#include "lane/callback.hpp"
+#include "lane/lane.hpp"
+#include "linear/load_lapack.hpp"
 #include "tape.hpp"
 
 namespace rw {
@@ -32,9 +35,17 @@ const Program& small_program(const Tape& tape) {
   return p;
 }
 
+const Program& planned_program(const Tape& tape, BlockPlan& plan) {
+  const Program& p = tape.program();
+  require(p.inputs == plan.size && p.outputs == plan.size && p.entries == plan.entries && plan.size > 0,
+          "the plan is not for this tape");
+  load_lapack(plan);
+  return p;
+}
+
 void solve_cases(const Tape& tape, Rows starts, Rows lower, Rows upper, Rows parameters,
-                 OutputRows x, InOut<bool> solved) {
-  const Program& p = small_program(tape);
+                 OutputRows x, InOut<bool> solved, BlockPlan* plan) {
+  const Program& p = plan ? planned_program(tape, *plan) : small_program(tape);
   const std::size_t count = solved.size(), n = p.inputs;
   const auto checked = [&](const Rows& rows, std::size_t width) {
     require(rows.shape(1) == width && (rows.shape(0) == count || rows.shape(0) == 1),
@@ -45,9 +56,27 @@ void solve_cases(const Tape& tape, Rows starts, Rows lower, Rows upper, Rows par
   const Cases cases{checked(starts, n), checked(lower, n), checked(upper, n),
                     checked(parameters, p.parameters), x.data(), nullptr, solved.data()};
   nb::gil_scoped_release released;
+  if (plan) return solve_by_blocks(tape, *plan, cases, count, nullptr);
   const Kernels& k = kernels();
   const std::unique_ptr<double[]> memory(new double[k.lane_room(p, true)]);
   k.solve_many(p, cases, count, memory.get());
+}
+
+auto solve_planned(const Tape& tape, BlockPlan& plan, In<double> start, In<double> lower,
+                   In<double> upper, In<double> parameters) {
+  const Program& p = planned_program(tape, plan);
+  for (const auto* vector : {&start, &lower, &upper}) require_size(*vector, p.inputs, "a vector");
+  require_size(parameters, p.parameters, "parameters");
+  const auto x = buffer_of<double>(p.inputs), f = buffer_of<double>(p.inputs);
+  bool solved;
+  const Cases one{{start.data()}, {lower.data()}, {upper.data()}, {parameters.data()},
+                  x.get(), f.get(), &solved};
+  LaneHistory history;
+  {
+    nb::gil_scoped_release released;
+    solve_by_blocks(tape, plan, one, 1, &history);
+  }
+  return packed(solved, x.get(), f.get(), p.inputs, history.steps + 1, history);
 }
 
 class TapeLane {
@@ -76,78 +105,15 @@ class TapeLane {
   std::vector<double> start_, lower_, upper_;
 };
 
-// A Python function, with difference Jacobians and Broyden updates between them.
-class CallbackEquations {
- public:
-  static constexpr bool exact = false;
-
-  CallbackEquations(nb::callable residual, Node n, const double* lower, const double* upper)
-      : residual_(residual), n_(n), lower_(lower), upper_(upper) {
-    for (Node j = 0; j <= n; ++j) start_[j] = j * n;
-    for (Node k = 0; k < n * n; ++k) row_[k] = k % n;
-  }
-
-  Columns pattern() const { return {n_, n_, start_, row_}; }
-  bool fresh() const { return fresh_; }
-  int jacobians = 0;
-
-  void residual(const double* x, double* f) {
-    auto point = new_array<double>(n_);
-    std::copy_n(x, n_, point.data());
-    const nb::object returned = residual_(point);
-    In<double> values;
-    require(nb::try_cast(returned, values, false), "the residual must be a vector of floats");
-    require_size(values, n_, "the residual");
-    std::copy_n(values.data(), n_, f);
-  }
-
-  // A step lost in rounding leaves a zero column, and the lane gives up.
-  void jacobian(const double* x, const double* f, const double* scale, double* entries) {
-    double point[lane_limit];
-    std::copy_n(x, n_, point);
-    for (Node j = 0; j < n_; ++j) {
-      double step = 1.5e-8 * (scale ? scale[j] : x[j] == 0 ? 1.0 : fabs(x[j]));
-      if (x[j] + step > upper_[j]) step = -step;
-      point[j] = larger(x[j] + step, lower_[j]);
-      double* column = entries + j * n_;
-      residual(point, column);
-      for (Node i = 0; i < n_; ++i) column[i] = (column[i] - f[i]) / (point[j] - x[j]);
-      point[j] = x[j];
-    }
-    fresh_ = true, ++jacobians;
-  }
-
-  // Broyden's update in scaled unknowns, on the entries that are not zero (Schubert 1970).
-  void update(const double* step, const double* before, const double* after,
-              const double* per_scale, double* entries) {
-    for (Node i = 0; i < n_; ++i) {
-      double misfit = after[i] - before[i], length = 0;
-      for (Node j = 0; j < n_; ++j) {
-        misfit -= entries[j * n_ + i] * step[j];
-        if (entries[j * n_ + i] != 0) length += square(step[j] * per_scale[j]);
-      }
-      for (Node j = 0; j < n_ && length > 0; ++j)
-        if (entries[j * n_ + i] != 0)
-          entries[j * n_ + i] += misfit * (step[j] * per_scale[j]) * per_scale[j] / length;
-    }
-    fresh_ = false;
-  }
-
- private:
-  nb::callable residual_;
-  Node n_, start_[lane_limit + 1], row_[lane_limit * lane_limit];
-  const double *lower_, *upper_;
-  bool fresh_ = false;
-};
-
 auto solve_callback(nb::callable residual, In<double> start, In<double> lower, In<double> upper) {
   const Node n = static_cast<Node>(start.size());
   require(start.size() >= 1 && start.size() <= lane_limit, "the lane takes small systems only");
   require_size(lower, n, "lower"), require_size(upper, n, "upper");
   CallbackEquations equations(residual, n, lower.data(), upper.data());
-  std::vector<double> memory(Lane<double, CallbackEquations>::room(n));
+  std::vector<double> memory(SmallLU<double>::room(n) + room_for_lane(n, n * n));
   Arena<double> arena{memory.data()};
-  Lane lane(equations, arena);
+  SmallLU<double> lu(n, arena);
+  Lane lane(equations, lu, arena);
   std::copy_n(lower.data(), n, lane.lower), std::copy_n(upper.data(), n, lane.upper);
   std::copy_n(start.data(), n, lane.x);
   LaneHistory history;
@@ -164,7 +130,10 @@ void bind_lane(nb::module_& m) {
            "lower"_a, "upper"_a, nb::keep_alive<1, 2>())
       .def("solve", &TapeLane::solve, "start"_a.none(), "parameters"_a);
   m.def("solve_cases", solve_cases, "tape"_a, "starts"_a, "lower"_a, "upper"_a, "parameters"_a,
-        "x"_a.noconvert(), "solved"_a.noconvert(), "The lane on many cases, in vector packs.");
+        "x"_a.noconvert(), "solved"_a.noconvert(), "plan"_a.none() = nb::none(),
+        "The lane on many cases: in vector packs, or in turn if there is a plan for the factors.");
+  m.def("solve_planned", solve_planned, "tape"_a, "plan"_a, "start"_a, "lower"_a, "upper"_a,
+        "parameters"_a, "The lane on one case, with the factors that `plan` describes.");
   m.def("solve_callback", solve_callback, "residual"_a, "start"_a, "lower"_a, "upper"_a);
 }
 

@@ -1,0 +1,13 @@
+// The lane for a tape that is too large for dense factors, but has small or banded blocks.
+#pragma once
+
+#include "dispatch.hpp"
+#include "linear/block_plan.hpp"
+#include "tape.hpp"
+
+namespace rw {
+
+// `cases.f` and `history` may be null, and must be unless there is just one case.
+void solve_by_blocks(const Tape&, const BlockPlan&, const Cases&, std::size_t count, LaneHistory*);
+
+}  // namespace rw
