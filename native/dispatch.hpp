@@ -7,6 +7,7 @@
 
 namespace rw {
 
+struct BandView;
 struct Columns;
 struct LaneHistory;
 
@@ -54,6 +55,8 @@ struct VectorKernels {
 struct Kernels {
   VectorKernels vectors;
   void (*evaluate)(const Program&, const Run* runs, std::size_t count, double* values);
+  bool (*eliminate_band)(const BandView&);
+  void (*solve_band)(const BandView&, double* x);
   // How many doubles of memory the next two need.
   std::size_t (*lane_room)(const Program&, bool many);
   bool (*solve_one)(const Program&, const Cases&, double* memory, LaneHistory&);

@@ -12,6 +12,7 @@ namespace {
 
 inline double magnitude(double a) { return fabs(a); }
 inline double choose(bool which, double a, double b) { return which ? a : b; }
+inline Node choose(bool which, Node a, Node b) { return which ? a : b; }
 inline bool any(bool which) { return which; }
 
 // Both return `b` if either operand is NaN.

@@ -1,6 +1,7 @@
 // Compiled once per instruction set. Everything here has internal linkage and uses no standard
 // container, or the linker could hand one set's code to a processor that lacks it.
 #include "dispatch.hpp"
+#include "kernels/band.hpp"
 #include "kernels/tape_lane.hpp"
 #include "kernels/vectors.hpp"
 
@@ -39,6 +40,7 @@ void evaluate(const Program& p, const Run* runs, std::size_t count, double* valu
 }  // namespace
 
 extern const Kernels RW_KERNELS;
-const Kernels RW_KERNELS{vector_kernels, evaluate, lane_room, solve_one, solve_many};
+const Kernels RW_KERNELS{vector_kernels, evaluate, eliminate_band, solve_band,
+                         lane_room, solve_one, solve_many};
 
 }  // namespace rw

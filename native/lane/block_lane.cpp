@@ -1,5 +1,7 @@
 #include "lane/block_lane.hpp"
 
+#include <algorithm>
+
 #include "lane/lane.hpp"
 #include "linear/block_lu.hpp"
 

@@ -2,6 +2,7 @@
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/unique_ptr.h>
 
+#include <algorithm>
 #include <optional>
 
 #include "linear/block_lu.hpp"

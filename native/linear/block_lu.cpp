@@ -4,8 +4,10 @@
 #include "linear/block_lu.hpp"
 
 #include <atomic>
+#include <cmath>
 #include <functional>
 
+#include "dispatch.hpp"
 #include "linear/scaling.hpp"
 #include "linear/subnormals.hpp"
 #include "team.hpp"
@@ -28,16 +30,28 @@ void solve_dense(const DenseRoutines<Real>& lapack, int n, Real* a, int* pivots,
   lapack.getrs(&mode, &n, &one, a, &n, pivots, x, &n, &info);
 }
 
-bool factor_wide_band(const Lapack& lapack, BandView& a, double* storage) {
+bool factor_wide_band(const Lapack& lapack, Segment s, const BandView& a) {
   int height = int(a.stride) + 1, info;
-  lapack.gbtrf(&a.size, &a.size, &a.lower, &a.upper, storage, &height, a.pivots, &info);
-  Index shift = 0;
-  for (Index j = 0; j < a.size; ++j) {
-    shift = std::max(shift, --a.pivots[j] - j);
-    a.column(j)[j] = 1 / a.column(j)[j];
+  double* const storage = a.origin - s.lower - s.upper;
+  lapack.gbtrf(&s.size, &s.size, &s.lower, &s.upper, storage, &height, a.pivots, &info);
+  for (Index j = 0, reached = 0; j < a.size; ++j) {
+    for (const Index last = a.reach[--a.pivots[j]]; reached <= last;) a.top[reached++] = j;
+    column_of(a, j)[j] = 1 / column_of(a, j)[j];
   }
-  a.upper += shift;
   return info == 0;
+}
+
+double inner_product(const double* x, const double* y, Index begin, Index end) {
+  return std::inner_product(x + begin, x + end, y + begin, 0.0);
+}
+
+void solve_band_transposed(const BandView& a, double* x) {
+  for (Index j = 0; j < a.size; ++j)
+    x[j] = (x[j] - inner_product(x, column_of(a, j), a.top[j], j)) * column_of(a, j)[j];
+  for (Index j = a.size - 1; j >= 0; --j) {
+    x[j] -= inner_product(x, column_of(a, j), j + 1, a.bottom[j] + 1);
+    std::swap(x[j], x[a.pivots[j]]);
+  }
 }
 
 }  // namespace
@@ -47,13 +61,13 @@ BlockLU::BlockLU(const BlockPlan& p, bool single) : plan(p), single_(single), wo
   column_scale_ = row_scale_ + plan.size;
   coupling_ = column_scale_ + plan.size;
   responses_ = coupling_ + plan.coupling.index.size();
-  pivots_ = workspace_.integers.get(), upper_ = pivots_ + plan.size;
+  pivots_ = workspace_.integers.get(), top_ = pivots_ + plan.size;
 }
 
 BandView BlockLU::view(const Segment& s) const {
-  double* const origin = numbers(s) + (s.banded() ? s.lower + s.upper : 0);
-  const auto stride = std::ptrdiff_t(s.height()) - (s.banded() ? 1 : 0);
-  return {origin, stride, s.size, s.lower, upper_[s.begin], pivots_ + s.begin};
+  const bool tridiagonal = s.banded() && s.lower == 1 && s.upper == 1;
+  return {numbers(s) + s.origin(), std::ptrdiff_t(s.stride()), s.size, tridiagonal, s.padded(),
+          &plan.bottom[s.begin], &plan.reach[s.begin], pivots_ + s.begin, top_ + s.begin};
 }
 
 bool BlockLU::factor(const double* values, const double* sizes, int threads) {
@@ -99,7 +113,6 @@ bool BlockLU::factor_block(const Segment& s, const double* values, const double*
     }
   }
   for (Index i = 0; i < s.size; ++i) rows[i] = row_factor(rows[i]);
-  upper_[s.begin] = s.upper;
   if (in_single(s)) {
     std::fill_n(singles(s), s.storage(), 0.0f);
     load_block(s, values, singles(s));
@@ -123,24 +136,22 @@ void BlockLU::load_block(const Segment& s, const double* values, Real* origin) {
 }
 
 bool BlockLU::eliminate_block(const Segment& s) {
-  BandView a = view(s);
+  const BandView a = view(s);
   if (in_single(s)) {
     const FlushedSubnormals flushed;
     return factor_dense(plan.lapack->in_single, s.size, singles(s), a.pivots);
   }
   if (s.kind == Segment::dense) return factor_dense(plan.lapack->in_double, s.size, a.origin, a.pivots);
-  const bool regular =
-      s.kind == Segment::wide_band ? factor_wide_band(*plan.lapack, a, numbers(s)) : eliminate(a);
-  upper_[s.begin] = a.upper;
-  return regular;
+  if (s.kind == Segment::wide_band) return factor_wide_band(*plan.lapack, s, a);
+  return kernels().eliminate_band(a);
 }
 
 // A response is -1 in its own column of the border, so that one update gives all of a solution.
 bool BlockLU::factor_border(const double* values, const double* sizes) {
   const Segment& s = plan.corner;
-  upper_[s.begin] = s.upper;
+  std::fill_n(numbers(s), s.storage(), 0.0);
   const BandView schur = view(s);
-  const auto column = buffer_of<double>(plan.size), scratch = buffer_of<double>(plan.largest_block);
+  const auto column = buffer_of<double>(plan.size), scratch = new_scratch();
   double *const rows = row_scale_ + s.begin, *const columns = column_scale_ + s.begin;
   std::fill_n(rows, s.size, 0.0);
   for (Index j = 0; j < s.size; ++j) {
@@ -152,13 +163,13 @@ bool BlockLU::factor_border(const double* values, const double* sizes) {
     for (Index i = 0; i < s.size; ++i) {
       const Index place = s.begin + i;
       response(j)[plan.columns[place]] = i == j ? -1 : 0;
-      schur.column(j)[i] = (column[plan.rows[place]] - known_terms(place, response(j))) * columns[j];
-      rows[i] = std::max(rows[i], std::abs(schur.column(j)[i]));
+      column_of(schur, j)[i] = (column[plan.rows[place]] - known_terms(place, response(j))) * columns[j];
+      rows[i] = std::max(rows[i], std::abs(column_of(schur, j)[i]));
     }
   }
   for (Index i = 0; i < s.size; ++i) {
     rows[i] = row_factor(rows[i]);
-    for (Index j = 0; j < s.size; ++j) schur.column(j)[i] *= rows[i];
+    for (Index j = 0; j < s.size; ++j) column_of(schur, j)[i] *= rows[i];
   }
   return all_finite(numbers(s), s.storage()) && eliminate_block(s);
 }
@@ -184,7 +195,7 @@ void BlockLU::solve_triangular(const Segment& s, const double* rhs, double* x) c
 // In place, in the block's equilibrated units.
 void BlockLU::solve_block(const Segment& s, double* x, bool transposed) const {
   const BandView a = view(s);
-  if (s.kind != Segment::dense) return transposed ? rw::solve_transposed(a, x) : rw::solve(a, x);
+  if (s.kind != Segment::dense) return transposed ? solve_band_transposed(a, x) : kernels().solve_band(a, x);
   if (!single_) return solve_dense(plan.lapack->in_double, s.size, a.origin, a.pivots, x, transposed);
 
   double largest = 0;
@@ -197,6 +208,10 @@ void BlockLU::solve_block(const Segment& s, double* x, bool transposed) const {
     solve_dense(plan.lapack->in_single, s.size, singles(s), a.pivots, y.data(), transposed);
   }
   for (Index i = 0; i < s.size; ++i) x[i] = y[i] * restore;
+}
+
+Buffer<double> BlockLU::new_scratch() const {
+  return buffer_of<double>(plan.largest_block + band_overrun);
 }
 
 void BlockLU::solve_core(const double* rhs, double* x, double* scratch) const {
@@ -215,7 +230,7 @@ void BlockLU::solve_core(const double* rhs, double* x, double* scratch) const {
 }
 
 void BlockLU::solve(const double* rhs, double* x) const {
-  const auto scratch = buffer_of<double>(plan.largest_block);
+  const auto scratch = new_scratch();
   solve_core(rhs, x, scratch.get());
   const Segment& s = plan.corner;
   if (s.size == 0) return;
@@ -226,7 +241,8 @@ void BlockLU::solve(const double* rhs, double* x) const {
   solve_block(s, scratch.get(), false);
   in_pieces(plan.size, [&](std::size_t first, std::size_t count) {
     for (Index j = 0; j < s.size; ++j)
-      subtract_multiple(x + first, response(j) + first, scratch[j] * column_scale_[s.begin + j], 0, Index(count));
+      kernels().vectors.add_multiple(count, x + first, -scratch[j] * column_scale_[s.begin + j],
+                                     response(j) + first);
   });
 }
 
@@ -276,7 +292,7 @@ std::pair<double, double> BlockLU::log_determinant() const {
       }
       const BandView a = view(s);
       const bool by_getrf = s.kind == Segment::dense;
-      multiply(in_single(s) ? singles(s)[j * a.stride + j] : a.column(j)[j], by_getrf ? 1 : -1);
+      multiply(in_single(s) ? singles(s)[j * a.stride + j] : column_of(a, j)[j], by_getrf ? 1 : -1);
       if (a.pivots[j] != (by_getrf ? j + 1 : j)) sign = -sign;
       multiply(row_scale_[s.begin + j], -1), multiply(column_scale_[s.begin + j], -1);
     }

@@ -3,7 +3,6 @@
 
 #include <utility>
 
-#include "linear/band.hpp"
 #include "linear/block_plan.hpp"
 
 namespace rw {
@@ -33,6 +32,7 @@ class BlockLU {
   void load_block(const Segment&, const double* values, Real* origin);
   bool eliminate_block(const Segment&);
 
+  Buffer<double> new_scratch() const;
   void solve_core(const double* rhs, double* x, double* scratch) const;
   template <bool coupled>
   void solve_triangular(const Segment&, const double* rhs, double* x) const;
@@ -48,7 +48,7 @@ class BlockLU {
   bool single_;
   Workspace workspace_;
   double *row_scale_, *column_scale_, *coupling_, *responses_;
-  int *pivots_, *upper_;
+  int *pivots_, *top_;
 };
 
 }  // namespace rw

@@ -8,8 +8,8 @@
 namespace rw {
 namespace {
 
-// Up to these sizes the loops of band.hpp beat LAPACK, or spare a small problem its import.
-constexpr Index largest_small_dense = 32, widest_narrow_band = 40;
+// Up to these sizes the loops of kernels/band.hpp beat LAPACK, or spare a small problem its import.
+constexpr Index largest_small_dense = 48;
 constexpr Index smallest_band = 16;
 constexpr double solves_per_factorisation = 10;
 constexpr std::size_t most_spare_workspaces = 2;
@@ -32,13 +32,12 @@ void reorder(Index* items, const IndexList& order) {
 
 double Segment::factor_cost() const {
   const double n = size, band_flops = 2 * n * lower * (0.5 * lower + upper);
-  switch (kind) {
-    case triangular: return 3 * n;
-    case small_dense: return 20 * n + 2 * n * n + 0.12 * n * n * n;
-    case dense: return 3 * n * n + 0.016 * n * n * n;
-    case narrow_band: return 18 * n + 1.0 * storage() + 0.15 * band_flops;
-    default: return 100 * n + 2.0 * storage() + 0.04 * band_flops;
-  }
+  if (kind == triangular) return 3 * n;
+  // Short columns are bound by their overheads, and long ones by their arithmetic.
+  if (!banded())
+    return n > 32 ? 3 * n * n + 0.016 * n * n * n : 20 * n + 2 * n * n + 0.12 * n * n * n;
+  if (lower > 40) return 100 * n + 2.0 * storage() + 0.04 * band_flops;
+  return 18 * n + 1.0 * storage() + 0.15 * band_flops;
 }
 
 double Segment::solve_cost() const {
@@ -53,6 +52,9 @@ BlockPlan::BlockPlan(const Sparsity& a, Blocks blocks, Layout layout)
       corner{Segment::small_dense, core, size - core, size - core - 1, size - core - 1} {
   form_segments(a, blocks.start, layout);
   sort_entries(a);
+  bottom.assign(size, corner.size - 1), reach = bottom;
+  for (const Segment& s : segments)
+    if (s.kind != Segment::triangular) find_envelope(s);
   add_up_costs();
 }
 
@@ -64,7 +66,7 @@ void BlockPlan::form_segments(const Sparsity& a, const IndexList& starts, Layout
     else if (!segments.empty() && segments.back().kind == Segment::triangular) ++segments.back().size;
     else segments.push_back({Segment::triangular, begin, 1});
   }
-  for (Segment& s : segments) s.offset = block_storage, block_storage += s.storage();
+  for (Segment& s : segments) s.offset = s.whole(block_storage), block_storage = s.offset + s.storage();
   corner.offset = block_storage, block_storage += corner.storage();
 }
 
@@ -85,7 +87,7 @@ Segment BlockPlan::arrange(const Sparsity& a, const IndexList& row_place, Index 
     block.start.push_back(Index(block.row.size()));
   }
   const Band band = rw::narrow_band(block, identity(n));
-  const auto kind = band.lower <= widest_narrow_band ? Segment::narrow_band : Segment::wide_band;
+  const auto kind = band.lower <= widest_own_band ? Segment::narrow_band : Segment::wide_band;
   const Segment banded{kind, begin, n, band.lower, band.upper};
   if (layout == Layout::cheapest && total_cost(full) <= total_cost(banded)) return full;
   reorder(&rows[begin], band.rows), reorder(&columns[begin], band.columns);
@@ -125,6 +127,18 @@ void BlockPlan::sort_entries(const Sparsity& a) {
   }
 }
 
+void BlockPlan::find_envelope(const Segment& s) {
+  Index *const last_row = &bottom[s.begin], *const last_column = &reach[s.begin];
+  std::iota(last_row, last_row + s.size, 0), std::iota(last_column, last_column + s.size, 0);
+  for (Index j = 0; j < s.size; ++j)
+    for (Index k = inside.start[s.begin + j]; k < inside.start[s.begin + j + 1]; ++k) {
+      const Index i = inside.index[k];
+      last_row[j] = std::max(last_row[j], i), last_column[i] = std::max(last_column[i], j);
+    }
+  for (Index* last : {last_row, last_column})
+    for (Index j = 1; j < s.size; ++j) last[j] = std::max(last[j], last[j - 1]);
+}
+
 void BlockPlan::add_up_costs() {
   double costliest = 0;
   largest_block = corner.size;
@@ -155,7 +169,7 @@ Workspace BlockPlan::borrow() const {
       return workspace;
     }
   }
-  // A pivot for each row, and the width of U for each block.
+  // A pivot for each row, and the first row of U for each column.
   return {buffer_of<double>(storage()),
           std::unique_ptr<int[]>(new int[2 * std::size_t(size)])};
 }

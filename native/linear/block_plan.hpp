@@ -6,6 +6,7 @@
 #include <mutex>
 
 #include "buffers.hpp"
+#include "linear/band.hpp"
 #include "linear/lapack.hpp"
 #include "structure/blocks.hpp"
 
@@ -22,8 +23,17 @@ struct Segment {
 
   Index end() const { return begin + size; }
   bool banded() const { return kind == narrow_band || kind == wide_band; }
-  std::size_t height() const { return banded() ? 2 * std::size_t(lower) + upper + 1 : size; }
-  std::size_t storage() const { return kind == triangular ? 2 * std::size_t(size) : height() * size; }
+  bool padded() const { return kind != dense && lower > widest_unpadded; }
+  std::size_t whole(std::size_t count) const {
+    return padded() ? (count + band_overrun - 1) / band_overrun * band_overrun : count;
+  }
+  // Where the first entry lies in the storage, and how far each entry is from the next in its row.
+  std::size_t origin() const { return banded() ? whole(std::size_t(lower) + upper) : 0; }
+  std::size_t stride() const { return whole(banded() ? 2 * std::size_t(lower) + upper : size); }
+  std::size_t storage() const {
+    if (kind == triangular) return 2 * std::size_t(size);
+    return whole((stride() + banded()) * size) + (padded() ? band_overrun : 0);
+  }
   double factor_cost() const;
   double solve_cost() const;
 };
@@ -53,6 +63,7 @@ class BlockPlan {
 
   // By place. For a block of size one: its entry, and its row's entry in the previous column.
   IndexList diagonal, link;
+  IndexList bottom, reach;  // For larger blocks and the corner: the envelope of a BandView.
   Entries inside;    // By column: the entries of larger blocks, with rows counted within the block.
   Entries coupling;  // By row: all others in the core's columns, with the matrix's column numbers.
   Entries border;    // By column of the border, with the matrix's row numbers.
@@ -72,6 +83,7 @@ class BlockPlan {
   void form_segments(const Sparsity&, const IndexList& starts, Layout);
   Segment arrange(const Sparsity&, const IndexList& row_place, Index begin, Index end, Layout);
   void sort_entries(const Sparsity&);
+  void find_envelope(const Segment&);
   void add_up_costs();
 
   mutable std::mutex lock_;
