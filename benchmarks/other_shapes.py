@@ -1,12 +1,13 @@
-"""Large workloads of shapes that `workloads.py` lacks, to show that no gain is peculiar to those.
+"""Workloads of shapes and sizes that `workloads.py` lacks, to show that no gain is peculiar to those.
 
 The constants are made up, except in the two problems that name a source.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
-from workloads import Workload
+from workloads import Workload, column
 
 
 def packed_bed(cells: int = 10_000) -> Workload:
@@ -103,4 +104,8 @@ def flash_bank(drums: int = 2000, components: int = 5) -> Workload:
     return Workload(f"flash_bank_{drums}x{components}", f, start, (351.0,))
 
 
-OTHER_SHAPES = (packed_bed, pipe_network, bratu, radiation, recycle_loop, flash_bank)
+OTHER_SHAPES = (
+    *(packed_bed, pipe_network, bratu, radiation, recycle_loop, flash_bank),
+    *(partial(column, 100, 25), partial(column, 30, 5), partial(column, 10, 3)),
+    *(partial(bratu, 12), partial(pipe_network, 8)),
+)

@@ -1,6 +1,6 @@
 """rootwise beside the fastest peers, on the same residuals and in one run.
 
-    python benchmarks/speed.py [small] [batch] [large] [--plot FILE]
+    python benchmarks/speed.py [small] [batch] [large] [shapes] [--plot FILE]
 
 Every ratio is peer time / rootwise time, so above 1 is ahead. Each time is the least of several
 solves from the start, each with a new argument and checked. Exits 1 if a target is missed.
@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
+from other_shapes import OTHER_SHAPES
 from peers import STOP, Solver, casadi_solver, expert_solver, to_casadi
 from scipy.optimize import fsolve
 from workloads import LARGE, SMALL, Workload
@@ -136,6 +137,13 @@ def large(w: Workload) -> Iterator[Row]:
     yield Row("large, prepared", w.name, peer, again[peer], seconds, remark)
 
 
+def other_shape(w: Workload) -> Iterator[Row]:
+    """The large comparisons in one row. These have no target."""
+    first, again = large(w)
+    remark = f"{w.x0.size:,} unknowns; first solve {first.ratio:.3g}"
+    yield again._replace(case="other, prepared", remark=remark)
+
+
 def spell(seconds: float) -> str:
     unit, size = next((u for u in (("s", 1.0), ("ms", 1e-3)) if seconds >= u[1]), ("µs", 1e-6))
     return f"{seconds / size:.3g} {unit}"
@@ -162,7 +170,12 @@ def plot(rows: list[Row], path: Path) -> None:
 
 
 def main() -> int:
-    suites = {"small": (small, SMALL), "batch": (batch, SMALL), "large": (large, LARGE)}
+    suites: dict[str, tuple[Callable[[Workload], Iterator[Row]], Any]] = {
+        "small": (small, SMALL),
+        "batch": (batch, SMALL),
+        "large": (large, LARGE),
+        "shapes": (other_shape, OTHER_SHAPES),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", help=", ".join(suites))
     parser.add_argument("--plot", type=Path)
