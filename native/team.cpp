@@ -3,6 +3,10 @@
 #include <chrono>
 #include <system_error>
 
+#if __has_include(<pthread.h>)
+#include <pthread.h>
+#endif
+
 namespace rw {
 namespace {
 
@@ -10,6 +14,12 @@ constexpr std::chrono::microseconds wakefulness{1500};
 
 thread_local Team* current = nullptr;
 std::atomic<bool> cores_taken{false};
+
+#if __has_include(<pthread.h>)
+// A forked child has none of the helpers.
+[[maybe_unused]] const int registered =
+    pthread_atfork(nullptr, nullptr, [] { current = nullptr, cores_taken = false; });
+#endif
 
 }  // namespace
 

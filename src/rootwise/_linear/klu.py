@@ -27,7 +27,7 @@ _PIVOT_THRESHOLD = 0.01
 _MOST_SPARE = 4
 _SPOILT, _NEGLIGIBLE_FILL = 4.0, 1e5
 """Times the predicted fill, and a number of entries."""
-_WORTH_A_SECOND_ORDER = 6
+_WORTH_A_SECOND_ORDER = 4
 """Factorisations of one pattern, after which more are likely to follow."""
 _SAFE_SIZES = 1e-100, 1e100
 _NO_SCALING_OR_CHECKS = -1

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rootwise import _core
 from rootwise._arrays import Vector
 from rootwise._problem.model import Region
 from rootwise._problem.names import Labels
@@ -46,7 +47,8 @@ class Layout:
         flat: Vector = array.astype(complex if self.is_complex else float, order="C").ravel()
         if self.is_complex:
             flat = flat.view(float)
-        if not np.isfinite(flat).all():
+        # The norm is the quicker test, but may overflow.
+        if _core.norm(flat) == np.inf and not np.isfinite(flat).all():
             place = int(np.argmin(np.isfinite(flat)))
             raise ValueError(f"{self.labels(name)[place]} is {flat[place]}; it must be finite")
         return flat
