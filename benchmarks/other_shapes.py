@@ -1,4 +1,4 @@
-"""Workloads of shapes and sizes that `workloads.py` lacks, to show that no gain is peculiar to those.
+"""Workloads of shapes and sizes that `workloads.py` lacks, so that losses elsewhere show too.
 
 The constants are made up, except in the two problems that name a source.
 """
