@@ -1,4 +1,4 @@
-// The test for a regular root, shared by the small-system lane and by _local/verdict.py, which
+// The test for a regular root, shared by the native lane and by _local/verdict.py, which
 // explains it. Nothing here changes when an equation or an unknown is rescaled.
 #pragma once
 

@@ -185,6 +185,14 @@ def test_a_cusp_is_a_root_only_if_its_tip_is_at_zero(side, power, floor):
     assert solve(1 + 4e-16, 1e-9, 0.0).success
 
 
+def test_the_slow_modes_of_a_long_chain_do_not_hide_that_it_fades():
+    def f(x):
+        """The differences cancel in the sum of the rows, which is positive."""
+        return np.diff(np.diff(x), prepend=0, append=0) + np.exp(-x)
+
+    assert not rw.solve(f, np.linspace(30, 60, 2000)).success
+
+
 def test_an_unknown_at_zero_excuses_no_other_equation():
     def f(x):
         return [x[0], x[1] - 1, x[1] - 1 + 5e-10]

@@ -14,8 +14,8 @@ from rootwise._linear.matrix import Matrix
 from rootwise._local.iterate import Iterate
 from rootwise._local.lazy import lazy
 
-_WEAK = 1e-7
-"""Singular values of the scaled Jacobian below this mark a direction that f barely sees."""
+_WEAK, _NULL = 1e-7, 1e-12
+"""Singular values of the scaled Jacobian below these mark what f sees barely, or not at all."""
 _NOISE_SPACINGS = (1e-12, 1e-9, 1e-6, 1e-4)
 
 
@@ -114,23 +114,43 @@ class Probes:
     def weak_direction(self) -> Vector | None:
         """An outward move of the unknowns' own size that barely changes f, if there is one."""
         iterate, jacobian, scale = self.iterate, self.jacobian, self.scale
-        response = Response(iterate, jacobian)
-        # A row that has run out of digits stays as it is, whatever its slopes say.
-        deaf = response.change == 0
-        if not deaf.any() and jacobian.shape[0] == jacobian.shape[1]:
+        response = self._response
+        if response.change.all() and jacobian.shape[0] == jacobian.shape[1]:
             with suppress(SingularMatrixError):
                 if response.is_linear(factor(jacobian, scale=scale).solve):
                     return None
-        outward = weak = np.copysign(self.direction(0), iterate.x)
-        if not self.problem.exact:
-            deaf |= self.at(1e-6 * scale * outward) == iterate.f
-        sizes = np.maximum(jacobian.dot_absolute(scale), self.magnitudes)
-        scaled = jacobian.scaled(~deaf / np.maximum(sizes, 1e-300), scale)
+        return self._unseen_part(np.copysign(self.direction(0), iterate.x), _WEAK)
+
+    def purified(self, weak: Vector) -> Vector | None:
+        """A weak direction less the slow modes of a long chain or a mesh, if it holds any."""
+        scaled = weak / self.scale
+        if np.abs(self._felt_jacobian.dot(scaled)).max() <= _NULL:
+            return None
+        return self._unseen_part(scaled, _NULL)
+
+    def _unseen_part(self, direction: Vector, level: float) -> Vector | None:
+        matrix = self._felt_jacobian
         with suppress(SingularMatrixError):
-            weak = outward - damped_least_squares(scaled, _WEAK)(scaled.dot(outward))
-        peak = np.abs(weak).max()
+            direction = direction - damped_least_squares(matrix, level)(matrix.dot(direction))
+        peak = np.abs(direction).max()
+        if not peak > 1e-3:
+            return None
         blur = 1e-9 if self.problem.exact else 1e-6
-        return scale * np.where(np.abs(weak) > blur, weak / peak, 0.0) if peak > 1e-3 else None
+        return self.scale * np.where(np.abs(direction) > blur, direction / peak, 0.0)
+
+    @lazy
+    def _response(self) -> Response:
+        return Response(self.iterate, self.jacobian)
+
+    @lazy
+    def _felt_jacobian(self) -> Matrix:
+        """Scaled, and without the rows that have run out of digits, whatever their slopes say."""
+        iterate, scale = self.iterate, self.scale
+        deaf = self._response.change == 0
+        if not self.problem.exact:
+            deaf |= self.at(1e-6 * scale * np.copysign(self.direction(0), iterate.x)) == iterate.f
+        sizes = np.maximum(self.jacobian.dot_absolute(scale), self.magnitudes)
+        return self.jacobian.scaled(~deaf / np.maximum(sizes, 1e-300), scale)
 
     def feels(self, direction: Vector) -> bool:
         """Whether an exact Jacobian tells from f a move of 1% along the direction, either way.

@@ -1,7 +1,7 @@
 """The one place that grants success. No verdict changes when an equation or unknown is rescaled.
 
 A *regular* root is known by how the iteration arrives (`has_arrived`, and native/verdict.hpp for
-the small-system lane):
+the native lane):
   - every fresh residual is below 1e-11 of the size of its row's terms, Σ|J_ij x_j|;
   - the next correction is below 1e-10 of each unknown's scale, and far below the last step;
   - f answers a move of 1e-6 of those scales as its Jacobian predicts, which it does not near a
@@ -33,6 +33,8 @@ _NEAR = 1e-11
 _NEAR_AT_A_BOUND = 1e-9
 """Modellers write a bound such as 1e-12 for "positive", and a trace may fall just short of it."""
 _NOISIEST = 1e-3
+_LOWEST_TIP, _AGREEING = 1e-6, 1.5
+"""For estimates of a cusp's tip: a part of the residual, and the ratio of the extremes."""
 
 
 def has_arrived(model: LinearModel, correction: Vector, step: Vector) -> bool:
@@ -89,10 +91,12 @@ def _status(probes: Probes) -> Status | None:
         return Status.CONVERGED
     if hides_terms(probes, weak):
         return Status.DIVERGED
+    tolerance = np.maximum(tolerance, 2 * residual)
+    if fades(probes, weak, tolerance):
+        return Status.FADING
+    null = probes.purified(weak)
     return (
-        Status.FADING
-        if fades(probes, weak, np.maximum(tolerance, 2 * residual))
-        else Status.CONVERGED
+        Status.FADING if null is not None and fades(probes, null, tolerance) else Status.CONVERGED
     )
 
 
@@ -151,7 +155,7 @@ def _has_cusp_off_zero(probes: Probes) -> bool:
     falls = -np.diff(heights, axis=0)
     floors = np.array(heights[2:]) - falls[1:] ** 2 / (falls[:-1] - falls[1:])
     lowest, highest = np.fmin.reduce(floors, axis=(0, 1)), np.fmax.reduce(floors, axis=(0, 1))
-    return bool((rows & (lowest > 0.02) & (highest < 1.5 * lowest)).any())
+    return bool((rows & (lowest > _LOWEST_TIP) & (highest < _AGREEING * lowest)).any())
 
 
 def _steep_rows_that_do_not_rise(probes: Probes, tolerance: Vector) -> Mask:
