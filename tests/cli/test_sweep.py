@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from rootwise._api.system import System
+from rootwise._cli.study import Study
 
 
 def parameters(run):
@@ -195,3 +196,22 @@ def test_a_dask_cluster_does_the_work(rootwise):
         assert cluster.scheduler.n_tasks > 0
     roots = [case["values"]["x"] for case in run.json["cases"]]
     assert roots == pytest.approx([math.sqrt(a) for a in range(1, 10)])
+
+
+def test_a_lost_scheduler_is_named_and_the_finished_rows_are_kept(rootwise, monkeypatch):
+    distributed = pytest.importorskip("dask.distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    fill = Study.fill
+    with distributed.LocalCluster(n_workers=1, **options) as cluster:
+
+        def fill_and_close(*args, **keywords):
+            solved = fill(*args, **keywords)
+            cluster.close()
+            return solved
+
+        monkeypatch.setattr(Study, "fill", fill_and_close)
+        address = cluster.scheduler_address
+        run = rootwise("sweep square.eqs --vary a=4..9 --output rows.csv --scheduler", address)
+    assert run.code == 2
+    assert f"{address} has gone" in run.err
+    assert "5 more are not finished" in run.out

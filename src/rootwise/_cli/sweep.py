@@ -12,6 +12,7 @@ import argparse
 import math
 import os
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from time import monotonic
 from typing import Any
@@ -102,7 +103,13 @@ def _cluster(address: str | None) -> Iterator[Any]:
     with client:
         if not client.nthreads():
             note(f"Waiting for the scheduler at {address} to get a worker.")
-        yield client
+        try:
+            yield client
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            lost = f"the Dask scheduler at {address} has gone, or has cancelled the work"
+            raise ValueError(lost) from None
 
 
 def _fill(study: Study, args: argparse.Namespace, client: Any) -> None:
