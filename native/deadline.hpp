@@ -1,10 +1,10 @@
-// A time at which long interval work gives up. By default there is none.
+// A time at which long work gives up. By default there is none.
 #pragma once
 
 #include <chrono>
 #include <cmath>
 
-namespace rw::intervals {
+namespace rw {
 
 class Deadline {
  public:
@@ -20,4 +20,4 @@ class Deadline {
   double end_;
 };
 
-}  // namespace rw::intervals
+}  // namespace rw

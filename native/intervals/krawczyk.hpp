@@ -9,7 +9,7 @@
 
 #include <optional>
 
-#include "intervals/deadline.hpp"
+#include "deadline.hpp"
 #include "intervals/network.hpp"
 
 namespace rw::intervals {

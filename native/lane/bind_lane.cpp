@@ -56,14 +56,14 @@ void solve_cases(const Tape& tape, Rows starts, Rows lower, Rows upper, Rows par
   const Cases cases{checked(starts, n), checked(lower, n), checked(upper, n),
                     checked(parameters, p.parameters), x.data(), nullptr, solved.data()};
   nb::gil_scoped_release released;
-  if (plan) return solve_by_blocks(tape, *plan, cases, count, nullptr);
+  if (plan) return solve_by_blocks(tape, *plan, cases, count, nullptr, INFINITY);
   const Kernels& k = kernels();
   const std::unique_ptr<double[]> memory(new double[k.lane_room(p, true)]);
   k.solve_many(p, cases, count, memory.get());
 }
 
 auto solve_planned(const Tape& tape, BlockPlan& plan, In<double> start, In<double> lower,
-                   In<double> upper, In<double> parameters) {
+                   In<double> upper, In<double> parameters, double seconds) {
   const Program& p = planned_program(tape, plan);
   for (const auto* vector : {&start, &lower, &upper}) require_size(*vector, p.inputs, "a vector");
   require_size(parameters, p.parameters, "parameters");
@@ -74,7 +74,7 @@ auto solve_planned(const Tape& tape, BlockPlan& plan, In<double> start, In<doubl
   LaneHistory history;
   {
     nb::gil_scoped_release released;
-    solve_by_blocks(tape, plan, one, 1, &history);
+    solve_by_blocks(tape, plan, one, 1, &history, seconds);
   }
   return packed(solved, x.get(), f.get(), p.inputs, history.steps + 1, history);
 }
@@ -133,7 +133,7 @@ void bind_lane(nb::module_& m) {
         "x"_a.noconvert(), "solved"_a.noconvert(), "plan"_a.none() = nb::none(),
         "The lane on many cases: in vector packs, or in turn if there is a plan for the factors.");
   m.def("solve_planned", solve_planned, "tape"_a, "plan"_a, "start"_a, "lower"_a, "upper"_a,
-        "parameters"_a, "The lane on one case, with the factors that `plan` describes.");
+        "parameters"_a, "seconds"_a, "The lane on one case, with the factors that `plan` describes.");
   m.def("solve_callback", solve_callback, "residual"_a, "start"_a, "lower"_a, "upper"_a);
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "deadline.hpp"
 #include "lane/lane.hpp"
 #include "linear/block_lu.hpp"
 
@@ -47,7 +48,8 @@ class BlockFactors {
 }  // namespace
 
 void solve_by_blocks(const Tape& tape, const BlockPlan& plan, const Cases& c, std::size_t count,
-                     LaneHistory* history) {
+                     LaneHistory* history, double seconds) {
+  const Deadline deadline(seconds);
   const std::size_t n = plan.size;
   const auto memory = buffer_of<double>(room_for_lane(n, plan.entries));
   Arena<double> arena{memory.get()};
@@ -59,7 +61,7 @@ void solve_by_blocks(const Tape& tape, const BlockPlan& plan, const Cases& c, st
     equations.parameters = row(c.parameters);
     std::copy_n(row(c.starts), n, lane.x);
     std::copy_n(row(c.lower), n, lane.lower), std::copy_n(row(c.upper), n, lane.upper);
-    c.solved[k] = lane.solve(history);
+    c.solved[k] = lane.solve(history, [&] { return deadline.has_passed(); });
     std::copy_n(lane.x, n, c.x + k * n);
     if (c.f) std::copy_n(lane.f, n, c.f);
   }

@@ -8,6 +8,8 @@
 namespace rw {
 
 // `cases.f` and `history` may be null, and must be unless there is just one case.
-void solve_by_blocks(const Tape&, const BlockPlan&, const Cases&, std::size_t count, LaneHistory*);
+// No step begins after `seconds`, which may be infinite.
+void solve_by_blocks(const Tape&, const BlockPlan&, const Cases&, std::size_t count, LaneHistory*,
+                     double seconds);
 
 }  // namespace rw

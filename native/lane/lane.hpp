@@ -40,7 +40,10 @@ class Lane {
   T *x, *f, *lower, *upper;
 
   // From the start in `x`, within `lower` and `upper`. Returns the cases that reached a root.
-  Mask solve(LaneHistory* history = nullptr) {
+  Mask solve(LaneHistory* history = nullptr) { return solve(history, [] { return false; }); }
+
+  template <class Condition>
+  Mask solve(LaneHistory* history, Condition out_of_time) {
     const T zero(0.0), one(1.0);
     for (Node j = 0; j < n_; ++j) x[j] = smaller(larger(x[j], lower[j]), upper[j]);
     Mask active = evaluate(x, f), solved = zero < zero;
@@ -50,7 +53,7 @@ class Lane {
     eq_.jacobian(x, f, nullptr, entries_);
     reweigh();
     T damping = one, earlier = zero;
-    for (int iteration = 0; iteration < lane_iterations && any(active); ++iteration) {
+    for (int iteration = 0; iteration < lane_iterations && any(active) && !out_of_time(); ++iteration) {
       lu_.factor(J_, entries_, scale_);
       lu_.solve(f, newton_);
       const T newton = length(newton_);

@@ -44,6 +44,14 @@ def test_one_equation_without_a_root_fails_them_all(last):
     assert not rw.solve(lambda x: np.append(x[:-1] ** 2 - 2, last(x[-1])), np.ones(40)).success
 
 
+def test_no_step_is_taken_once_the_time_is_up():
+    system = rw.System(lambda x, a: x**2 - a, np.ones(40), (2.0,))
+    solution = system.solve(max_time=0)
+    assert (solution.status, solution.nit) == ("time_limit", 0)
+    assert solution.x == pytest.approx(1)
+    assert list(system.solve_many(args=([2.0, 3.0],), max_time=0).status) == ["time_limit"] * 2
+
+
 def test_each_of_many_cases_has_its_own_root_or_status():
     shares = np.linspace(1, 2, 40)
     system = rw.System(lambda x, a: np.cumsum(x**2 - a * shares), np.ones(40), (1.0,))

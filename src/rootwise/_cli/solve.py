@@ -43,9 +43,8 @@ def run(args: argparse.Namespace) -> int:
             update(f"iteration {next(iterations)}, largest residual {np.abs(f).max():.1e}")
 
         # A callback keeps a small model out of the native lane, and a terminal must not do that.
-        watched = sys.stderr.isatty() and not (
-            fits_lane(size, size) or lane_plan(system._binding.model)
-        )
+        quick = args.method is None and (fits_lane(size, size) or lane_plan(system._binding.model))
+        watched = sys.stderr.isatty() and not quick
         solution = system.solve(
             start, method=args.method, max_time=args.max_time, callback=watch if watched else None
         )

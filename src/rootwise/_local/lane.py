@@ -56,6 +56,13 @@ def lane_root(record: Vector, size: int) -> Outcome:
     return Outcome(record[:size], record[size : 2 * size], Status.CONVERGED)
 
 
+def lane_cut_short(record: Vector, start: Vector, f: Vector) -> Outcome:
+    """The better of a lane's last point and its start, where the residual is f."""
+    x, reached = record[: 2 * start.size].reshape(2, -1)
+    better = _core.norm(reached) < _core.norm(f)
+    return Outcome(*((x, reached) if better else (start, f)), Status.TIME_LIMIT)
+
+
 def charge_lane(budget: Budget, record: Vector, size: int, counted: bool = False) -> None:
     """Enter the lane's work. Its residuals are `counted` already if a Problem made them."""
     if not counted:

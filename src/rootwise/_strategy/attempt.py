@@ -4,7 +4,14 @@ from math import inf
 
 from rootwise import _core
 from rootwise._arrays import Vector
-from rootwise._local.lane import charge_lane, fits_lane, lane_plan, lane_root, tape_lane
+from rootwise._local.lane import (
+    charge_lane,
+    fits_lane,
+    lane_cut_short,
+    lane_plan,
+    lane_root,
+    tape_lane,
+)
 from rootwise._local.loop import Method
 from rootwise._paths.easier import FromEasier
 from rootwise._problem.binding import Binding
@@ -47,7 +54,7 @@ def _solve(
     model = binding.model
     region = model.region(parameters)
     x = region.start if start is None else start.clip(region.lower, region.upper)
-    # The lane cannot be interrupted, which matters only where it calls a function of unknown cost.
+    # A small lane does not watch the clock, which matters only for a function of unknown cost.
     if method is None and callback is None and budget.max_nfev == inf:
         solved = False
         if lane := tape_lane(model, region):
@@ -55,8 +62,11 @@ def _solve(
             charge_lane(budget, record, x.size)
         elif isinstance(model, GraphModel) and (plan := lane_plan(model)):
             bounds = region.lower, region.upper
-            solved, record = _core.solve_planned(model.tape, plan, x, *bounds, parameters)
+            seconds = budget.seconds_left()
+            solved, record = _core.solve_planned(model.tape, plan, x, *bounds, parameters, seconds)
             charge_lane(budget, record, x.size)
+            if not solved and budget.seconds_left() < 0:
+                return lane_cut_short(record, x, model.tape.residual(x, parameters))
         elif budget.deadline == inf and _is_small_black_box(binding):
             residual = model.problem(parameters, budget).residual
             solved, record = _core.solve_callback(residual, x, region.lower, region.upper)

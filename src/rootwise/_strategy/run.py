@@ -18,7 +18,7 @@ from rootwise._problem.problem import Problem
 Callback = Callable[[Vector, Vector], bool]
 """Gets each iterate and its residual, and returns whether to stop."""
 
-_WORTH_A_TEAM = 1.5e5
+WORTH_THREADS = 1.5e5
 """Modelled nanoseconds for a residual. A smaller model fits in one core's cache."""
 
 
@@ -41,7 +41,7 @@ class _Watcher:
 
 def run(problem: Problem, x: Vector, method: Method, callback: Callback | None = None) -> Outcome:
     work = partial(_run, problem, x, method, callback)
-    if problem.exact and problem.costs()[0] >= _WORTH_A_TEAM:
+    if problem.exact and problem.costs()[0] >= WORTH_THREADS:
         return cast(Outcome, _core.with_team(allowed_threads(), work))
     return work()
 

@@ -17,9 +17,10 @@ from rootwise._local.lane import fits_lane, lane_plan
 from rootwise._local.loop import Method
 from rootwise._problem.binding import Binding
 from rootwise._problem.budget import Budget
-from rootwise._problem.graph_model import GraphModel
+from rootwise._problem.graph_model import GraphModel, tape_costs
 from rootwise._problem.outcome import Status
 from rootwise._strategy.attempt import attempt
+from rootwise._strategy.run import WORTH_THREADS
 
 Codes = NDArray[np.uint8]
 """Positions in STATUSES."""
@@ -28,7 +29,9 @@ STATUSES = tuple(Status)
 CONVERGED = STATUSES.index(Status.CONVERGED)
 
 _UNSETTLED = 255
-_LANE_BATCH, _PLANNED_BATCH = 8192, 64
+_LANE_BATCH = 8192
+_PLANNED_BATCH_UNKNOWNS = 4096
+"""Of all its cases together. Ctrl-C waits for a batch."""
 _REMOTE_BATCHES = 64
 _THREADS_PAY_FROM = 1000
 """Unknowns. Smaller solves spend their time in Python, where threads only take turns."""
@@ -77,7 +80,10 @@ class Sweep:
         if self.method is None:
             self._run_lane(cases, x, codes, threads)
         # The user's function may keep a state, so only graphs run on several threads.
-        large = isinstance(self.binding.model, GraphModel) and x.shape[1] >= _THREADS_PAY_FROM
+        model = self.binding.model
+        large = isinstance(model, GraphModel) and (
+            x.shape[1] >= _THREADS_PAY_FROM or tape_costs(model.tape)[0] >= WORTH_THREADS
+        )
         left = np.flatnonzero(codes == _UNSETTLED).tolist()
         # Once there is a case for every core, no case needs threads of its own.
         with threads_from_blas() if large and len(left) >= threads else nullcontext():
@@ -87,7 +93,8 @@ class Sweep:
         model = self.binding.model
         if not isinstance(model, GraphModel):
             return
-        plan = lane_plan(model)
+        # A batch has no clock, so with one the larger cases meet the lane one by one.
+        plan = lane_plan(model) if self.max_time is None else None
         if not (plan or fits_lane(x.shape[1], self.binding.output.size)):
             return
         tape = model.tape
@@ -100,7 +107,8 @@ class Sweep:
             _core.solve_cases(tape, starts, *bounds, part.parameters, x[batch], solved, plan)
             codes[batch] = np.where(solved, CONVERGED, _UNSETTLED)
 
-        _on_threads(run, cases.batches(_PLANNED_BATCH if plan else _LANE_BATCH), threads)
+        size = 1 + _PLANNED_BATCH_UNKNOWNS // x.shape[1] if plan else _LANE_BATCH
+        _on_threads(run, cases.batches(size), threads)
         # Calling f for every case would cost far more than solving them.
         for k in {0, cases.count // 2, cases.count - 1} if cases.count else ():
             with np.errstate(all="ignore"):
