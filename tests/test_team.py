@@ -54,15 +54,18 @@ def test_a_large_solve_takes_the_threads_that_blas_may_and_ends_them_even_on_an_
 
 
 @pytest.mark.parametrize("shape", [(0, 3), (3, 0), (1, 1), (700, 300), (5000, 9000), (9000, 40)])
-def test_products_in_stripes_agree_with_scipy(shape, instruction_set):
+def test_sums_in_stripes_agree_with_scipy(shape, instruction_set):
     rng = np.random.default_rng(0)
     array = sp.lil_array(sp.random_array(shape, density=min(1, 5 / max(shape)), random_state=rng))
     if min(shape):
         array[shape[0] // 3 :, [0]] = -1.5
-    matrix, x = Matrix.of(array.tocsc()), rng.normal(size=shape[1])
-    plain, absolute = _core.with_team(3, lambda: (matrix.dot(x), matrix.dot_absolute(x)))
-    assert plain == pytest.approx(array @ x)
-    assert absolute == pytest.approx(abs(array) @ abs(x))
+    matrix, x, b = Matrix.of(array.tocsc()), rng.normal(size=shape[1]), rng.normal(size=shape[0])
+    arguments, rhs = (matrix.pattern.stripes, matrix.values, x), array @ x + 1e-3 * b
+    misfit, _ = _core.with_team(3, lambda: _core.foresee(*arguments, rhs))
+    error = _core.with_team(3, lambda: _core.backward_error(*arguments, rhs))
+    terms = abs(array) @ abs(x) + abs(rhs)
+    assert misfit == pytest.approx(-1e-3 * b)
+    assert error == pytest.approx(np.max(abs(misfit) / terms, initial=0))
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1.0, 1e200])

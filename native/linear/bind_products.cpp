@@ -11,13 +11,18 @@
 namespace rw {
 namespace {
 
-template <double* RowSums::*which>
-Out<double> multiply(const Stripes& a, In<double> values, In<double> vector) {
-  require_size(values, a.pattern.entries(), "values");
-  require_size(vector, a.pattern.columns, "the vector");
-  auto result = new_array<double>(a.pattern.rows);
-  a.multiply(values.data(), vector.data(),
-             [&](RowSums r) { std::copy_n(r.*which, r.count, result.data() + r.first); });
+template <bool absolute>
+Out<double> multiply(const Sparsity& a, In<double> values, In<double> vector) {
+  require_size(values, a.row.size(), "values"), require_size(vector, a.columns, "the vector");
+  auto result = new_array<double>(a.rows);
+  double* y = result.data();
+  const double *v = values.data(), *x = vector.data();
+  std::fill_n(y, a.rows, 0.0);
+  for (Index j = 0; j < a.columns; ++j) {
+    const double factor = x[j];
+    for (Index k = a.start[j]; k < a.start[j + 1]; ++k)
+      y[a.row[k]] += absolute ? std::abs(v[k] * factor) : v[k] * factor;
+  }
   return result;
 }
 
@@ -83,10 +88,10 @@ auto equilibrate(const Sparsity& a, In<double> values, In<double> sizes) {
 }  // namespace
 
 void bind_products(nb::module_& m) {
-  nb::class_<Stripes>(m, "Stripes", "A pattern, arranged for products.")
+  nb::class_<Stripes>(m, "Stripes", "A pattern, arranged for sums along its rows.")
       .def(nb::init<const Sparsity&>(), "pattern"_a, nb::keep_alive<1, 2>());
-  m.def("multiply", multiply<&RowSums::sum>, "pattern"_a, "values"_a, "vector"_a);
-  m.def("multiply_absolute", multiply<&RowSums::terms>, "pattern"_a, "values"_a, "vector"_a);
+  m.def("multiply", multiply<false>, "pattern"_a, "values"_a, "vector"_a);
+  m.def("multiply_absolute", multiply<true>, "pattern"_a, "values"_a, "vector"_a);
   m.def("multiply_transposed", multiply_transposed, "pattern"_a, "values"_a, "vector"_a);
   m.def("scale", scale, "pattern"_a, "values"_a, "rows"_a, "columns"_a);
   m.def("backward_error", backward_error, "pattern"_a, "values"_a, "solution"_a, "rhs"_a);

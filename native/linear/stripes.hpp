@@ -1,5 +1,5 @@
-// A pattern cut into stripes of rows, for products. A stripe's sums stay in the cache while its
-// part of each column is added to them, and no two stripes write to one place.
+// A pattern cut into stripes of rows, for tests that compare a product with its terms row by row.
+// A stripe's sums stay in the cache until they are tested, and no two stripes write to one place.
 #pragma once
 
 #include "buffers.hpp"

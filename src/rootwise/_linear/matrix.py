@@ -34,14 +34,14 @@ class Matrix:
         return self.pattern.shape
 
     def dot(self, vector: Vector) -> Vector:
-        return _core.multiply(self.pattern.stripes, self.values, vector)
+        return _core.multiply(self.pattern.native, self.values, vector)
 
     def dot_transposed(self, vector: Vector) -> Vector:
         return _core.multiply_transposed(self.pattern.native, self.values, vector)
 
     def dot_absolute(self, vector: Vector) -> Vector:
         """|A| |vector|: the size of the terms that each row adds up."""
-        return _core.multiply_absolute(self.pattern.stripes, self.values, vector)
+        return _core.multiply_absolute(self.pattern.native, self.values, vector)
 
     def scaled(self, rows: Vector, columns: Vector) -> "Matrix":
         """diag(rows) A diag(columns)."""
