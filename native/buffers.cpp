@@ -11,7 +11,7 @@
 namespace rw {
 namespace {
 
-constexpr std::size_t least_kept = 64 << 10, most_kept = 64 << 20;
+constexpr std::size_t least_kept = 8 << 10, most_kept = 64 << 20;
 constexpr std::size_t huge_page = 2 << 20, least_in_huge_pages = 3 * huge_page / 4;
 
 constexpr std::size_t cache_line = 64, least_aligned = 8 << 10;

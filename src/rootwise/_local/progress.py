@@ -124,7 +124,7 @@ class _Records:
             self.first_extent = self._iterate.extent
         self.steps += 1
         residual = move.trial.residual
-        if self.steps < 3 or residual < 0.1 * self._least_plain:
+        if self.steps < 3 or residual < 0.5 * self._least_plain:
             self._least_plain, self.idle = min(self._least_plain, residual), 0
         else:
             self.idle = (
