@@ -22,7 +22,7 @@ class TapeEquations {
   }
 
   T* parameters() { return values_ + p_.inputs; }
-  Columns pattern() const { return {p_.outputs, p_.inputs, p_.column_start, p_.entry_row}; }
+  Columns pattern() const { return pattern_of(p_); }
 
   void residual(const T* x, T* f) {
     for (Node j = 0; j < p_.inputs; ++j) values_[j] = x[j];

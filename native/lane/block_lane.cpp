@@ -14,10 +14,7 @@ struct WholeTape {
   const Tape& tape;
   const double* parameters = nullptr;
 
-  Columns pattern() const {
-    const Program& p = tape.program();
-    return {p.outputs, p.inputs, p.column_start, p.entry_row};
-  }
+  Columns pattern() const { return pattern_of(tape.program()); }
   void residual(const double* x, double* f) const { tape.evaluate(x, parameters, f, nullptr); }
 
   template <class Which>

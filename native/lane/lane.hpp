@@ -7,6 +7,7 @@
 #pragma once
 
 #include "lane/small_lu.hpp"
+#include "program.hpp"
 
 namespace rw {
 
@@ -19,6 +20,8 @@ struct LaneHistory {
 };
 
 namespace {
+
+inline Columns pattern_of(const Program& p) { return {p.outputs, p.inputs, p.column_start, p.entry_row}; }
 
 // How many numbers a lane takes from its arena.
 constexpr std::size_t room_for_lane(std::size_t n, std::size_t entries) { return 15 * n + entries; }

@@ -19,7 +19,7 @@ from rootwise._linear.method import MOST_STORED, Method, require_room
 from rootwise._linear.qr import QR
 from rootwise._linear.rematching import Rematched, dominant_rows
 from rootwise._linear.superlu import SuperLU
-from rootwise._structure.blocks import Blocks, block_triangular, matching
+from rootwise._structure.blocks import block_triangular, matching
 from rootwise._structure.borders import bordered_blocks
 from rootwise._structure.orderings import Fill, nested_dissection
 from rootwise._structure.pattern import Pattern
@@ -66,10 +66,10 @@ def solver_for_weak_diagonal(pattern: Pattern) -> str:
 
 
 def cheapest_by_blocks(pattern: Pattern) -> Blockwise:
-    """With a border or without. The pattern must be square, not empty and structurally regular."""
+    """With a border or without. The pattern must be square and structurally regular."""
     blocks = pattern.analysis(block_triangular)
     assert blocks is not None
-    found = bordered_blocks(pattern) if blocks.sizes.max() > _SMALL_BLOCK else None
+    found = bordered_blocks(pattern) if blocks.sizes.max(initial=0) > _SMALL_BLOCK else None
     if found is None:
         return by_blocks(pattern, blocks)
     bordered = by_blocks(pattern, found)
@@ -133,7 +133,7 @@ def _named(pattern: Pattern, solver: str) -> Method:
     if name == "gmres":
         return pattern.analysis(_named, "auto")
     if name == "auto" or pattern.shape[0] == 0:
-        return _cheapest(pattern, blocks)
+        return _cheapest(pattern)
     if name == "blocks":
         method = pattern.analysis(cheapest_by_blocks)
         require_room(name, method.plan.storage)
@@ -146,11 +146,9 @@ def _named(pattern: Pattern, solver: str) -> Method:
     return QR(pattern) if name == "qr" else as_one_block(pattern, blocks, name)
 
 
-def _cheapest(pattern: Pattern, blocks: Blocks) -> Method:
-    if pattern.shape[0] <= _SMALL_BLOCK:
-        return by_blocks(pattern, blocks)
+def _cheapest(pattern: Pattern) -> Method:
     best = pattern.analysis(cheapest_by_blocks)
-    if _risked(best) <= _least_sparse_cost(pattern):
+    if pattern.shape[0] <= _SMALL_BLOCK or _risked(best) <= _least_sparse_cost(pattern):
         return best
     return min(best, pattern.analysis(_sparse), key=_risked)
 

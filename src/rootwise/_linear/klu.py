@@ -103,9 +103,8 @@ class KLU(Method):
     def factorise(self, matrix: Matrix, scale: Vector | None) -> Solver:
         if self._successor is not None:
             return self._successor.factorise(matrix, scale)
-        pool = self._pool
-        handle = pool.take_spare() or pool.adopt(_analysed(matrix.pattern, self._ordering))
-        solver = _Pooled(handle, pool)
+        handle = self._borrow(matrix.pattern)
+        solver = _Pooled(handle, self._pool)
         self._uses += 1
         reconsider = self._uses == _WORTH_A_SECOND_ORDER and self._ordering == "amd"
         # Scaling by powers of two changes nothing but the choice of pivots, and these are chosen.
@@ -113,9 +112,7 @@ class KLU(Method):
         if current and _refactors(handle.klu, matrix.values):
             return solver
         scaled = equilibrate(matrix, scale)
-        handle.generation = _NOT_FACTORISED
-        _factor(handle.klu, scaled.matrix.values)
-        handle.generation = self._generation
+        self._choose_pivots(handle, scaled.matrix.values)
         entries = handle.klu.numeric.lnz + handle.klu.numeric.unz
         if self._ordering == "amd" and entries > _SPOILT * self.fill.entries + _NEGLIGIBLE_FILL:
             self._successor = for_any_pivots(matrix.pattern)
@@ -125,20 +122,25 @@ class KLU(Method):
 
     def work(self, pattern: Pattern, values: Vector) -> float:
         """The operations in a factorisation of these equilibrated values, with new pivots."""
-        pool = self._pool
-        handle = pool.take_spare() or pool.adopt(_analysed(pattern, self._ordering))
+        handle = self._borrow(pattern)
         try:
-            handle.generation = _NOT_FACTORISED
-            _factor(handle.klu, values)
-            handle.generation = self._generation
+            self._choose_pivots(handle, values)
             return float(handle.klu.flops())
         finally:
-            pool.give_back(handle)
+            self._pool.give_back(handle)
 
     def forget_pivots(self) -> None:
         self._generation += 1
         if self._successor is not None:
             self._successor.forget_pivots()
+
+    def _borrow(self, pattern: Pattern) -> _Handle:
+        return self._pool.take_spare() or self._pool.adopt(_analysed(pattern, self._ordering))
+
+    def _choose_pivots(self, handle: _Handle, values: Vector) -> None:
+        handle.generation = _NOT_FACTORISED
+        _factor(handle.klu, values)
+        handle.generation = self._generation
 
 
 def _thriftier(klu: Any, pattern: Pattern, values: Vector) -> Method | None:

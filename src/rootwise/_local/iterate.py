@@ -82,7 +82,8 @@ class Iterate:
         """Below 1, differences take shorter steps, as they must near a multiple root."""
         self._sizes: Vector | Callable[[], Vector] = partial(np.zeros, f.size)
         self._jacobian: Matrix | None = None
-        self._weighed_here = False
+        self.linearised = False
+        """Whether the Jacobian at this point has been weighed."""
         self._drift = np.inf
         """How far the point has moved since its scales were renewed, in those, if that is known."""
         self._given_scale = _positive(scaling.unknowns, x.size, "unknowns")
@@ -112,7 +113,7 @@ class Iterate:
         return 1 / np.where(sizes > 1e-300, sizes, 1.0)
 
     def move(self, x: Vector, f: Vector, length: float = np.inf) -> None:
-        self.x, self.f, self._jacobian, self._weighed_here = x, f, None, False
+        self.x, self.f, self._jacobian, self.linearised = x, f, None, False
         self._drift += length
 
     def widen_scales(self) -> None:
@@ -123,10 +124,6 @@ class Iterate:
         """Bring the scales up to date without a Jacobian."""
         self.typical = np.maximum(self.typical, np.abs(self.x))
         self.natural_scale = np.where(self.x == 0, self.natural_scale, np.abs(self.x))
-
-    @property
-    def linearised(self) -> bool:
-        return self._weighed_here
 
     def jacobian(self, for_a_step: bool = False) -> Matrix:
         """The Jacobian here, with finite entries. Asking for it brings the scales up to date,
@@ -139,9 +136,9 @@ class Iterate:
                 steps = self.resolution * np.maximum(self.natural_scale, np.abs(self.x))
             jacobian = self.problem.jacobian(self.x, self.f, steps)
         rough = for_a_step and self.x.size > _LARGE
-        if not (self._weighed_here or (rough and self._scale_roughly(jacobian))):
+        if not (self.linearised or (rough and self._scale_roughly(jacobian))):
             self.weigh(jacobian)
-            self._weighed_here, self._drift = True, 0.0
+            self.linearised, self._drift = True, 0.0
         if self._jacobian is None:
             finite = _core.norm(jacobian.values) < np.inf
             self._jacobian = jacobian if finite else self._made_finite(jacobian)
